@@ -1,0 +1,18 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+find_package(pybind11 REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(_chanest NO_EXTRAS ${sources})
+target_link_libraries(_chanest PRIVATE gnuradio-chanest Eigen3::Eigen)
+# Bindings hold no hot loops, and -O1 halves their compile time.
+target_compile_options(_chanest PRIVATE -Wall -O1)
+
+# The build tree holds an importable gnuradio/chanest, made of links to the sources.
+set(staged ${PROJECT_BINARY_DIR}/site/gnuradio/chanest)
+set_target_properties(_chanest PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+file(MAKE_DIRECTORY ${staged})
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/chanest chanest/*)
+list(REMOVE_ITEM entries __pycache__)
+foreach(entry IN LISTS entries)
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/chanest/${entry} ${staged}/${entry} SYMBOLIC)
+endforeach()

@@ -1,0 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""OFDM that survives moving channels and disagreeing oscillators, for GNU Radio.
+
+The blocks are in this namespace, the NumPy API in ``estimators``, and the papers' bounds in
+``bounds``.
+"""
+
+from ._chanest import *  # noqa: F403
+
+__version__ = "1.0.0"

@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The `chanest` command.
+
+Each subcommand is a module here with `add_arguments(parser)` and `run(args) -> int`. Only the
+one that is asked for is imported, which keeps start-up short.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import ChanestError, InputError
+
+COMMANDS = {
+    "demo": "send a file over simulated fading, check it, and save a picture",
+    "tx": "turn a file into bursts",
+    "rx": "turn bursts back into the file",
+    "channel": "pass a recording through a simulated channel",
+    "cfo": "find and follow the carrier of a BPSK or other noncircular signal",
+    "sweep": "measure delivery and error rates against SNR, Doppler or offset",
+    "figures": "draw the four papers' figures with this module's estimators",
+    "bench": "measure speed beside GNU Radio's ofdm_rx and liquid-dsp",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = _Parser(prog="chanest", description="OFDM links for channels that move.")
+    parser.add_argument("--version", action="version", version=f"chanest {__version__}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if argv and argv[0] == name:
+            module = importlib.import_module(f".{name}", __name__)
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    return int(args.run(args))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line. Returns 0, 1 (data missing or damaged) or 2 (bad usage or input)."""
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except ChanestError as error:
+        print(f"chanest: {error}", file=sys.stderr)
+        return error.exit_code
+    except BrokenPipeError:
+        # Python flushes stdout at exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"chanest: {where}{error.strerror or error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("chanest: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The estimators on NumPy arrays. Each runs the same C++ as the blocks, with the GIL released."""
