@@ -5,6 +5,8 @@
 #include <gnuradio/fft/fft.h>
 #include <volk/volk_alloc.hh>
 
+#include <mutex>
+
 namespace gr::chanest::dsp {
 
 // gr::fft::fft measures each plan and stores the result under $HOME. That takes seconds for a
@@ -13,7 +15,7 @@ namespace gr::chanest::dsp {
 struct fft::plan {
     plan(int size, int sign) : in(size), out(size)
     {
-        const gr::fft::planner::scoped_lock lock(gr::fft::planner::mutex());
+        const std::scoped_lock lock(gr::fft::planner::mutex());
         handle = fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(in.data()),
                                    reinterpret_cast<fftwf_complex*>(out.data()), sign,
                                    FFTW_ESTIMATE);
@@ -22,7 +24,7 @@ struct fft::plan {
     plan& operator=(const plan&) = delete;
     ~plan()
     {
-        const gr::fft::planner::scoped_lock lock(gr::fft::planner::mutex());
+        const std::scoped_lock lock(gr::fft::planner::mutex());
         fftwf_destroy_plan(handle);
     }
 
