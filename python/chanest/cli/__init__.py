@@ -7,10 +7,12 @@ one that is asked for is imported, which keeps start-up short.
 
 import argparse
 import importlib
+import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import ChanestError, InputError
@@ -28,8 +30,23 @@ COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Before Python 3.13, argparse takes "-250k" and "-2e3" for options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+class _WarningLine(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say(f"warning: {record.getMessage()}")
+
+
+def _say(message: str) -> None:
+    erase_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
+    print(f"{erase_progress_bar}chanest: {message}", file=sys.stderr)
 
 
 def _dispatch(argv: Sequence[str]) -> int:
@@ -48,10 +65,12 @@ def _dispatch(argv: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line. Returns 0, 1 (data missing or damaged) or 2 (bad usage or input)."""
+    logger, handler = logging.getLogger(__name__.rpartition(".")[0]), _WarningLine()
+    logger.addHandler(handler)
     try:
         return _dispatch(sys.argv[1:] if argv is None else argv)
     except ChanestError as error:
-        print(f"chanest: {error}", file=sys.stderr)
+        _say(str(error))
         return error.exit_code
     except BrokenPipeError:
         # Python flushes stdout at exit, which would fail again.
@@ -59,8 +78,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        print(f"chanest: {where}{error.strerror or error}", file=sys.stderr)
+        _say(f"{where}{error.strerror or error}")
         return 2
     except KeyboardInterrupt:
-        print("chanest: interrupted", file=sys.stderr)
+        _say("interrupted")
         return 130
+    finally:
+        logger.removeHandler(handler)

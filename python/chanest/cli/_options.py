@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Argument types and options that several subcommands share."""
+
+import argparse
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from ..errors import InputError
+from ..files import PathLike, check_writable, refuse_overlap
+from ..recordings import FORMATS, Recording, open_recording, recording_files
+from ..units import parse_integer, parse_number
+
+DEFAULT_SAMPLE_RATE = 1.25e6
+
+T = TypeVar("T")
+
+
+def _parsed(parse: Callable[[str], T], text: str) -> T:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def number(text: str) -> float:
+    """An argparse type for `2.4M`, `-250k`, `433.92MHz` and the like."""
+    return _parsed(parse_number, text)
+
+
+def positive(text: str) -> float:
+    """An argparse type for a `number` above zero."""
+    if (value := number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"must be above zero, not {text}")
+    return value
+
+
+def integer(low: int, high: int = 2**63 - 1) -> Callable[[str], int]:
+    """An argparse type for a whole `number` from `low` to `high`."""
+
+    def parse(text: str) -> int:
+        value = _parsed(parse_integer, text)
+        if not low <= value <= high:
+            limits = f"at least {low:,}" if high == 2**63 - 1 else f"from {low:,} to {high:,}"
+            raise argparse.ArgumentTypeError(f"must be {limits}, not {text}")
+        return value
+
+    return parse
+
+
+def _channel(text: str) -> int | str:
+    return "iq" if text.lower() == "iq" else integer(0)(text)
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format",
+        type=str.lower,
+        metavar="F",
+        help=f"{', '.join(FORMATS)} or a SigMF datatype such as ri16_le "
+        "(default: by the extension; cf32 for a pipe)",
+    )
+
+
+def add_input_options(
+    parser: argparse.ArgumentParser, rate_default: str = "the recording's own, else 1.25M"
+) -> None:
+    """Add --rate, --format and --channel, which `open_input` reads."""
+    parser.add_argument(
+        "--rate", type=positive, metavar="HZ", help=f"sample rate (default: {rate_default})"
+    )
+    add_format(parser)
+    parser.add_argument(
+        "--channel",
+        type=_channel,
+        metavar="N",
+        help="which of a recording's channels to read, from 0, or 'iq' to join two real ones",
+    )
+
+
+def open_input(args: argparse.Namespace) -> Recording:
+    """Open `args.input`. Its `sample_rate` is None if neither it nor --rate gives one."""
+    return open_recording(args.input, args.format, sample_rate=args.rate, channel=args.channel)
+
+
+def check_outputs(inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]) -> None:
+    """Before any work, refuse an output that cannot be written, or is an input or another output.
+
+    Links and the other half of a SigMF pair count. None stands for an option not given.
+    """
+    written = [file for path in outputs if path is not None for file in recording_files(path)]
+    refuse_overlap(
+        (file for path in inputs if path is not None for file in recording_files(path)), written
+    )
+    for file in written:
+        check_writable(file)

@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writing files without harming the ones that exist."""
+
+import contextlib
+import errno
+import os
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from .errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def _identity(path: PathLike, standard_fd: int) -> object:
+    """Equal for two names of one regular file, present or future; None for pipes and devices."""
+    piped = os.fspath(path) == "-"
+    try:
+        status = os.stat(standard_fd if piped else path)
+    except OSError:
+        return None if piped else os.path.realpath(path)
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def refuse_overlap(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> None:
+    """Raise InputError if an output is an input or another output, by whatever name or link."""
+    taken = {_identity(path, 0): f"the input {path}" for path in inputs}
+    for path in outputs:
+        identity = "stdout" if os.fspath(path) == "-" else None
+        identity = _identity(path, 1) or identity
+        if identity is not None and identity in taken:
+            raise InputError(f"the output {path} is {taken[identity]}; choose another name")
+        taken[identity] = f"also the output {path}"
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise the OSError that creating `path` would, without touching it."""
+    if os.fspath(path) == "-":
+        return
+    folder = Path(os.path.realpath(path)).parent
+    if os.path.isdir(path) or os.fspath(path).endswith("/"):
+        code = errno.EISDIR
+    elif os.path.exists(path):
+        code = 0 if os.access(path, os.W_OK) else errno.EACCES
+    elif not folder.is_dir():
+        code = errno.ENOENT
+    else:
+        code = 0 if os.access(folder, os.W_OK) else errno.EACCES
+    if code:
+        raise OSError(code, os.strerror(code), os.fspath(path))
+
+
+def is_stream(path: PathLike) -> bool:
+    """True for `-`, a pipe or a device: things that can be neither sought nor replaced."""
+    name = os.fspath(path)
+    if name in ("-", "/dev/stdout"):
+        return True
+    return os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)
+
+
+@contextlib.contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put `path` into an OSError that names no file, as those of `write` do not."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and not error.filename:
+            error.filename = os.fspath(path)
+        raise
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only if the `with` block ends without an error.
+
+    A link is followed and permissions are kept. Standard output (`-`), pipes and devices are
+    written directly.
+    """
+    check_writable(path)
+    if is_stream(path):
+        piped = os.fspath(path) in ("-", "/dev/stdout")
+        with naming(path), open(os.dup(sys.stdout.fileno()) if piped else path, "wb") as file:
+            yield file
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
+    try:
+        with naming(path), open(draft, "xb") as file:
+            yield file
+        if target.exists():
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

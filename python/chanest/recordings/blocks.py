@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Recordings as GNU Radio blocks.
+
+An exception cannot leave a block's thread, so these blocks end the flowgraph instead and keep
+it for `check()`. As with any block written in Python, hold a reference while the flowgraph runs.
+"""
+
+import numpy as np
+from gnuradio import gr
+
+from .reader import Reader, Recording
+from .writer import Writer
+
+WORK_DONE = -1
+_CHUNK = 1 << 16  # samples a call, which makes Python's share of the time negligible
+
+
+class RecordingSource(gr.sync_block):
+    """A recording's samples: complex for IQ, float for real audio."""
+
+    def __init__(self, recording: Recording) -> None:
+        super().__init__("recording_source", in_sig=None, out_sig=[recording.dtype])
+        self.set_output_multiple(_CHUNK)
+        #: Samples produced so far.
+        self.n_samples = 0
+        self._reader = Reader(recording)
+        self._error: Exception | None = None
+        self._finishing = False
+
+    def finish(self) -> None:
+        """End the stream now, so that the blocks downstream flush what they hold."""
+        self._finishing = True
+
+    def check(self) -> None:
+        """Raise the error that ended the stream early, if one did."""
+        if self._error:
+            raise self._error
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if self._finishing or self._reader.ended:
+            return WORK_DONE
+        try:
+            count = self._reader.read_into(output_items[0], timeout_s=0.1)
+        except Exception as error:
+            self._error = error
+            return WORK_DONE
+        self.n_samples += count
+        return count
+
+    def stop(self) -> bool:
+        self._reader.close()
+        return True
+
+
+class RecordingSink(gr.sync_block):
+    """Hands its input to a `Writer`. Call `check()` before the writer's `with` block ends."""
+
+    def __init__(self, writer: Writer) -> None:
+        super().__init__("recording_sink", in_sig=[writer.dtype], out_sig=None)
+        self._writer = writer
+        self._error: Exception | None = None
+
+    def check(self) -> None:
+        """Raise the error that ended the flowgraph early, such as a full disk, if one did."""
+        if self._error:
+            raise self._error
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        try:
+            self._writer.write(input_items[0])
+        except Exception as error:
+            self._error = error
+            return WORK_DONE
+        return len(input_items[0])

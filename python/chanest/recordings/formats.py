@@ -1,0 +1,232 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Choosing a recording's format from its name, and opening or creating it."""
+
+import contextlib
+import fcntl
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import PathLike, is_stream, replacing
+from ..units import format_si
+from . import sigmf_paths, wav
+from .encoding import RTL_SDR_ZERO, Encoding
+from .reader import Recording, warn_of_cut
+from .writer import Writer
+
+log = logging.getLogger(__name__)
+
+FORMATS = ("cf32", "cs16", "cs8", "cu8", "wav", "sigmf")
+MAX_SAMPLE_RATE = 1e12  # SigMF's limit
+
+_RAW = {
+    **dict.fromkeys(("cf32", "fc32", "cfile"), Encoding(True, "f", 4)),
+    **dict.fromkeys(("cs16", "sc16"), Encoding(True, "i", 2)),
+    **dict.fromkeys(("cs8", "sc8"), Encoding(True, "i", 1)),
+    "cu8": Encoding(True, "u", 1, zero=RTL_SDR_ZERO),
+    "f32": Encoding(False, "f", 4),
+    "s16": Encoding(False, "i", 2),
+}
+
+
+def _raw_encoding(name: str) -> Encoding | None:
+    with contextlib.suppress(InputError):
+        return _RAW.get(name) or Encoding.from_datatype(name)
+    return None
+
+
+def _identify(path: PathLike, format: str | None) -> tuple[str, Encoding | None]:
+    """The container (raw, wav or sigmf) and, unless that knows it, the encoding."""
+    named_sigmf = sigmf_paths.is_pair(path) or sigmf_paths.is_archive(path)
+    if format is None and named_sigmf:
+        return "sigmf", None
+    name = (Path(path).suffix if format is None else format).lower().lstrip(".")
+    if name in ("wav", "wave", "rf64"):
+        return "wav", None
+    if name in ("sigmf", "sigmf-meta", "sigmf-data"):
+        if is_stream(path):
+            raise InputError("SigMF cannot go through a pipe; use a raw format or wav")
+        return "sigmf", None
+    if encoding := _raw_encoding(name):
+        return ("sigmf" if named_sigmf else "raw"), encoding
+    choices = ", ".join(FORMATS)
+    if format is not None:
+        raise InputError(f"unknown format {format!r}; use {choices} or a SigMF datatype")
+    if is_stream(path):
+        return "raw", _RAW["cf32"]
+    raise InputError(f"{path}: the extension does not tell the format; give --format ({choices})")
+
+
+def _is_sigmf_stem(path: PathLike) -> bool:
+    return not os.path.lexists(path) and sigmf_paths.pair(path)[0].is_file()
+
+
+def recording_files(path: PathLike, format: str | None = None) -> list[Path]:
+    """Every file that reading or writing `path` as a recording may touch."""
+    files = [Path(path)]
+    as_pair = (format or "").lower().startswith("sigmf") and not sigmf_paths.is_archive(path)
+    if os.fspath(path) != "-" and (sigmf_paths.is_pair(path) or as_pair or _is_sigmf_stem(path)):
+        from .sigmf_reader import data_file
+
+        files += sigmf_paths.pair(path)
+        with contextlib.suppress(InputError, OSError):
+            files.append(data_file(path))
+    return list(dict.fromkeys(files))
+
+
+def _open_pipe(path: PathLike, encoding: Encoding | None) -> Recording:
+    piped = os.fspath(path) == "-"
+    name = "standard input" if piped else str(path)
+    if piped and sys.stdin.isatty():
+        raise InputError("standard input is a terminal; pipe samples into it")
+    file = open(os.dup(sys.stdin.fileno()) if piped else path, "rb", buffering=0)  # noqa: SIM115
+    with contextlib.suppress(OSError, AttributeError):
+        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, 1 << 20)  # fewer reads, and more slack for a radio
+    if encoding:
+        return Recording(name, encoding, lambda: file, None)
+    header = wav.read_header(file, name)
+    rate, channels = header.sample_rate, header.channels
+    return Recording(name, header.encoding, lambda: file, None, rate, channels=channels)
+
+
+def _open_file(path: PathLike, encoding: Encoding | None) -> Recording:
+    name = str(path)
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size == 0:
+            raise InputError(f"{name} is empty")
+        rate, channels, extent = None, 1, (0, size)
+        if encoding is None:
+            header = wav.read_header(file, name)
+            encoding, rate, channels = header.encoding, header.sample_rate, header.channels
+            extent = (header.data_offset, wav.true_data_bytes(file, header, size, name))
+    return Recording(
+        name, encoding, lambda: open(path, "rb", buffering=0), [extent], rate, channels=channels
+    )
+
+
+def _stereo_channel(recording: Recording) -> int | str:
+    """Two channels of a WAV file are IQ, unless they are one audio signal saved as stereo."""
+    if not (length := recording.n_samples):
+        return "iq"
+    starts = range(0, length, max(length // 8, 1 << 14))
+    left, right = (
+        np.concatenate([replace(recording, channel=side).read(at, 1 << 14) for at in starts])
+        for side in (0, 1)
+    )
+    if left.any() != right.any() or (left.any() and np.array_equal(left, right)):
+        log.warning("%s: its two channels hold one signal, so it is read as audio", recording.name)
+        return 0 if left.any() else 1
+    return "iq"
+
+
+def _choose_channel(recording: Recording, channel: int | str | None) -> None:
+    name, count = recording.name, recording.channels
+    is_real_pair = count == 2 and not recording.is_complex
+    if channel is None and count > 1:
+        hint = ", or iq if they are I and Q" if is_real_pair else ""
+        raise InputError(
+            f"{name} has {count} channels where one is expected; "
+            f"give --channel 0 to {count - 1}{hint}"
+        )
+    if channel == "iq":
+        if is_real_pair:
+            recording.encoding, recording.channels = replace(recording.encoding, is_complex=True), 1
+        elif not (count == 1 and recording.is_complex):
+            raise InputError(f"{name} does not have two real channels to take as I and Q")
+    elif channel is not None:
+        if not (isinstance(channel, int) and 0 <= channel < count):
+            raise InputError(f"{name} has no channel {channel}: it has {count}, counted from 0")
+        recording.channel = channel
+
+
+def _check_rate(sample_rate: float | None) -> None:
+    if sample_rate is not None and not 0 < sample_rate <= MAX_SAMPLE_RATE:
+        raise InputError(f"a sample rate of {sample_rate:g} S/s is not possible")
+
+
+def open_recording(
+    path: PathLike,
+    format: str | None = None,
+    *,
+    sample_rate: float | None = None,
+    channel: int | str | None = None,
+) -> Recording:
+    """Open a file, a named pipe or standard input (`-`).
+
+    `format` overrides the extension, and `sample_rate` the metadata. `channel` picks one of
+    several, counted from 0; `"iq"` joins two real ones, as a stereo WAV file does by default.
+    """
+    if os.fspath(path) != "-" and format is None and _is_sigmf_stem(path):
+        format = "sigmf"
+    elif os.fspath(path) != "-" and not is_stream(path) and format != "sigmf":
+        open(path, "rb").close()  # a missing file is a better complaint than its extension
+    container, encoding = _identify(path, format)
+    if container == "sigmf" and not (encoding and str(path).lower().endswith(sigmf_paths.DATA)):
+        from .sigmf_reader import open_sigmf
+
+        recording = open_sigmf(path, encoding)
+    else:
+        recording = (_open_pipe if is_stream(path) else _open_file)(path, encoding)
+    if recording.n_samples == 0:
+        raise InputError(f"{recording.name} holds no samples")
+    if container == "wav" and recording.channels == 2 and channel is None:
+        channel = _stereo_channel(recording)
+    _choose_channel(recording, channel)
+    if extra := sum(length for _, length in recording.extents or []) % recording.frame_bytes:
+        warn_of_cut(recording.name, extra)
+    if sample_rate is not None:
+        if recording.sample_rate not in (None, sample_rate):
+            own, given = (format_si(r or 0, "S/s") for r in (recording.sample_rate, sample_rate))
+            log.warning("%s says %s; using %s as asked", recording.name, own, given)
+        recording.sample_rate = sample_rate
+    _check_rate(recording.sample_rate)
+    return recording
+
+
+@contextlib.contextmanager
+def _create_raw(path: PathLike, encoding: Encoding) -> Iterator[Writer]:
+    with replacing(path) as file:
+        yield Writer(file, encoding)
+
+
+@contextlib.contextmanager
+def create_recording(
+    path: PathLike,
+    format: str | None = None,
+    *,
+    sample_rate: float | None = None,
+    is_complex: bool = True,
+    frequency: float | None = None,
+    description: str | None = None,
+) -> Iterator[Writer]:
+    """A new recording, which replaces `path` only if the `with` block ends without an error.
+
+    WAV is written with 16 bits, and SigMF as float32 unless `format` names a datatype. Only
+    SigMF keeps `frequency` (in hertz) and `description`.
+    """
+    _check_rate(sample_rate)
+    container, encoding = _identify(path, format)
+    if encoding and is_complex and not encoding.is_complex:
+        raise InputError(f"{path}: {encoding.datatype} holds real samples, and these are IQ")
+    if container == "wav":
+        created = wav.create(path, Encoding(is_complex, "i", 2), sample_rate)
+    elif container == "sigmf":
+        from . import sigmf_writer
+
+        encoding = replace(encoding or Encoding(is_complex, "f", 4), zero=None)
+        metadata = sigmf_writer.describe(encoding, sample_rate, frequency, description=description)
+        created = sigmf_writer.create(path, encoding, metadata)
+    else:
+        assert encoding
+        created = _create_raw(path, encoding)
+    with created as writer:
+        yield writer
+    if writer.n_clipped:
+        log.warning("%s: %d values were beyond full scale and are clipped", path, writer.n_clipped)

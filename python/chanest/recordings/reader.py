@@ -1,0 +1,176 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reading a recording's samples, whatever holds them."""
+
+import contextlib
+import hashlib
+import io
+import logging
+import select
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .encoding import Encoding
+
+log = logging.getLogger(__name__)
+
+_MAX_READ_BYTES = 1 << 22
+
+
+@dataclass
+class Recording:
+    """Where a recording's samples are and what they mean. Made by `open_recording`."""
+
+    name: str
+    encoding: Encoding
+    open_bytes: Callable[[], contextlib.AbstractContextManager[Any]] = field(repr=False)
+    #: The (offset, length) of each run of sample bytes; None for a pipe, read once to its end.
+    extents: list[tuple[int, int]] | None
+    sample_rate: float | None = None
+    #: The frequency in hertz to which the radio was tuned, where the metadata has it.
+    frequency: float | None = None
+    channels: int = 1
+    channel: int = 0
+    sha512: str | None = None
+    #: The whole SigMF metadata, for a SigMF recording.
+    metadata: dict[str, Any] | None = field(default=None, repr=False)
+
+    @property
+    def is_complex(self) -> bool:
+        """True for IQ, false for real audio."""
+        return self.encoding.is_complex
+
+    @property
+    def dtype(self) -> type[np.generic]:
+        """complex64 for IQ, float32 for real audio."""
+        return np.complex64 if self.is_complex else np.float32
+
+    @property
+    def frame_bytes(self) -> int:
+        """The size of one sample of every channel."""
+        return self.encoding.sample_bytes * self.channels
+
+    @property
+    def n_samples(self) -> int | None:
+        """The length in samples; None for a pipe."""
+        if self.extents is None:
+            return None
+        return sum(length for _, length in self.extents) // self.frame_bytes
+
+    def chunks(self, size: int = 1 << 16) -> Iterator[np.ndarray]:
+        """New arrays of `size` samples, the last one shorter. A file can be read many times."""
+        with contextlib.closing(Reader(self)) as reader:
+            while not reader.ended:
+                samples = np.empty(size, self.dtype)
+                if count := reader.read_into(samples):
+                    yield samples[:count]
+
+    def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
+        """Samples from `start` in one array: `count` of them if there are that many, or all."""
+        if self.n_samples is None:
+            raise InputError(f"{self.name} is a pipe, which can only be read in order")
+        left = max(self.n_samples - start, 0)
+        samples = np.empty(left if count is None else min(count, left), self.dtype)
+        with contextlib.closing(Reader(self, start)) as reader:
+            return samples[: reader.read_into(samples)]
+
+
+class Reader:
+    """One pass over a recording, from sample `start`."""
+
+    def __init__(self, recording: Recording, start: int = 0) -> None:
+        self.ended = False
+        self._recording = recording
+        self._stack = contextlib.ExitStack()
+        self._file = self._stack.enter_context(recording.open_bytes())
+        self._extents = deque(_after(recording.extents or [], start * recording.frame_bytes))
+        self._left_in_extent = 0
+        self._partial = b""
+        self._scratch = np.empty(0, np.uint8)
+        self._hash = hashlib.sha512() if recording.sha512 and start == 0 else None
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def read_into(self, out: np.ndarray, timeout_s: float | None = None) -> int:
+        """Fill the contiguous `out` and return the number of samples.
+
+        That is less than `len(out)` at the end, or once a pipe has been silent for `timeout_s`.
+        """
+        step = max(_MAX_READ_BYTES // self._recording.frame_bytes, 1)
+        done = 0
+        while done < len(out) and not self.ended:
+            part = out[done : done + step]
+            count = self._read_part(part, timeout_s)
+            done += count
+            if count < len(part):
+                break
+        return done
+
+    def _read_part(self, out: np.ndarray, timeout_s: float | None) -> int:
+        recording = self._recording
+        encoding, frame = recording.encoding, recording.frame_bytes
+        in_place = encoding.is_native and recording.channels == 1
+        if not in_place and len(self._scratch) < len(out) * frame:
+            self._scratch = np.empty(len(out) * frame, np.uint8)
+        raw = out.view(np.uint8) if in_place else self._scratch[: len(out) * frame]
+        count = self._read_frames(raw.data, timeout_s)
+        if not in_place:
+            frames = raw[: count * frame].reshape(count, recording.channels, encoding.sample_bytes)
+            encoding.decode(frames[:, recording.channel].ravel(), out[:count].view(np.float32))
+        return count
+
+    def _read_frames(self, buffer: memoryview, timeout_s: float | None) -> int:
+        filled = kept = len(self._partial)
+        buffer[:kept] = self._partial
+        while filled < len(buffer) and not self.ended:
+            if self._recording.extents is not None:
+                count = self._read_file(buffer[filled:])
+            elif select.select([self._file], [], [], timeout_s)[0]:
+                count = self._file.readinto(buffer[filled:])
+            else:
+                break
+            filled += count
+            self.ended = count == 0
+        if self._hash:
+            self._hash.update(buffer[kept:filled])
+        count, extra = divmod(filled, self._recording.frame_bytes)
+        self._partial = bytes(buffer[filled - extra : filled])
+        if self.ended:
+            self._check_end()
+        return count
+
+    def _read_file(self, buffer: memoryview) -> int:
+        try:
+            while not self._left_in_extent:
+                if not self._extents:
+                    return 0
+                offset, self._left_in_extent = self._extents.popleft()
+                self._file.seek(offset, io.SEEK_SET)
+            count: int = self._file.readinto(buffer[: self._left_in_extent])
+        except Exception as error:  # each decompressor has error types of its own
+            raise InputError(f"{self._recording.name} cannot be read further: {error}") from error
+        self._left_in_extent -= count
+        return count
+
+    def _check_end(self) -> None:
+        recording = self._recording
+        if self._partial and recording.extents is None:
+            warn_of_cut(recording.name, len(self._partial))
+        if self._hash and self._hash.hexdigest() != recording.sha512:
+            log.warning("%s: the data does not match core:sha512 in its metadata", recording.name)
+
+
+def warn_of_cut(name: str, extra_bytes: int) -> None:
+    log.warning("%s is cut in the middle of a sample; %d bytes are ignored", name, extra_bytes)
+
+
+def _after(extents: list[tuple[int, int]], skipped: int) -> Iterator[tuple[int, int]]:
+    for offset, length in extents:
+        if skipped < length:
+            yield offset + skipped, length - skipped
+        skipped = max(skipped - length, 0)
