@@ -6,5 +6,6 @@ The blocks are in this namespace, the NumPy API in ``estimators``, and the paper
 """
 
 from ._chanest import *  # noqa: F403
+from .channel import apply_channel as apply_channel
 
 __version__ = "1.0.0"

@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The options that describe a simulated channel, for `channel` and `demo`."""
+
+import argparse
+from typing import Any
+
+from .. import _chanest
+from ..channel import doppler_from_speed
+from ..errors import InputError
+from ._options import integer, number, positive
+
+DEFAULT_CARRIER_HZ = 3.5e9
+
+
+def numbers(text: str) -> list[float]:
+    """An argparse type for numbers with commas between them."""
+    return [number(part) for part in text.split(",")]
+
+
+def add_channel_options(
+    parser: argparse.ArgumentParser, *, snr_db: float | None, cfo_hz: float, doppler: str
+) -> None:
+    """Add the options that `channel_settings` reads; `doppler` words that option's default."""
+    group = parser.add_argument_group("simulated channel")
+    paths = group.add_mutually_exclusive_group()
+    paths.add_argument(
+        "--delay-profile",
+        type=str.lower,
+        choices=_chanest.delay_profile.names(),
+        default="vehicular-a",
+        help="default: vehicular-a",
+    )
+    paths.add_argument("--delays-us", type=numbers, metavar="A,B", help="your own paths' delays")
+    group.add_argument("--powers-db", type=numbers, metavar="A,B", help="their powers (default: 0)")
+    motion = group.add_mutually_exclusive_group()
+    motion.add_argument(
+        "--doppler-hz", type=number, metavar="HZ", help=f"largest shift (default: {doppler})"
+    )
+    motion.add_argument("--speed-kmh", type=number, metavar="KMH", help="sets the Doppler shift")
+    group.add_argument(
+        "--carrier-hz",
+        type=positive,
+        metavar="HZ",
+        help="the frequency that turns speed into Doppler (default: the recording's, else 3.5G)",
+    )
+    noise = "no noise" if snr_db is None else snr_db
+    group.add_argument(
+        "--snr-db", type=number, default=snr_db, metavar="DB", help=f"default: {noise}"
+    )
+    group.add_argument(
+        "--cfo-hz", type=number, default=cfo_hz, metavar="HZ", help=f"default: {cfo_hz:g}"
+    )
+    group.add_argument(
+        "--clock-ppm",
+        type=number,
+        default=0.0,
+        metavar="PPM",
+        help="how much faster the transmitter's clock runs (default: 0)",
+    )
+    group.add_argument("--seed", type=integer(0), default=0, metavar="N", help="default: 0")
+
+
+def channel_settings(
+    args: argparse.Namespace, sample_rate: float, carrier_hz: float, default_doppler_hz: float
+) -> dict[str, Any]:
+    """The checked arguments of `doubly_selective_channel`, all but `signal_power`."""
+    if args.powers_db is not None and len(args.powers_db) != len(args.delays_us or ()):
+        raise InputError("--powers-db needs --delays-us, with as many values")
+    doppler_hz = default_doppler_hz if args.doppler_hz is None else args.doppler_hz
+    if args.speed_kmh is not None:
+        doppler_hz = doppler_from_speed(abs(args.speed_kmh), carrier_hz)
+    try:
+        if args.delays_us is None:
+            paths = _chanest.delay_profile.named(args.delay_profile)
+        else:
+            powers_db = args.powers_db or [0.0] * len(args.delays_us)
+            paths = _chanest.delay_profile([1e-6 * delay for delay in args.delays_us], powers_db)
+        settings = {
+            "sample_rate": sample_rate,
+            "delay_profile": paths,
+            "doppler_hz": doppler_hz,
+            "snr_db": float("inf") if args.snr_db is None else args.snr_db,
+            "cfo_hz": args.cfo_hz,
+            "clock_ppm": args.clock_ppm,
+            "seed": args.seed,
+        }
+        _chanest._kernels.channel_simulator(signal_power=1.0, **settings)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return settings

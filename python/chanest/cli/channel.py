@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`chanest channel`"""
+
+import argparse
+
+import numpy as np
+
+from .. import _chanest
+from ..channel import burst_power
+from ..errors import InputError
+from ..recordings import Recording, create_recording
+from ._channel_options import DEFAULT_CARRIER_HZ, add_channel_options, channel_settings
+from ._options import DEFAULT_SAMPLE_RATE, add_input_options, check_outputs, open_input, positive
+from ._progress import Progress
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help="an IQ recording, or - for standard input")
+    parser.add_argument("output", metavar="OUTPUT", help="its extension names its format")
+    add_input_options(parser)
+    parser.add_argument(
+        "--signal-power",
+        type=positive,
+        metavar="P",
+        help="the power that --snr-db refers to (default: the mean of the samples that are not 0)",
+    )
+    add_channel_options(parser, snr_db=None, cfo_hz=0.0, doppler="0")
+
+
+def run(args: argparse.Namespace) -> int:
+    check_outputs([args.input], [args.output])
+    recording = open_input(args)
+    if not recording.is_complex:
+        raise InputError(f"{recording.name} is real audio, and the channel needs IQ")
+    sample_rate = recording.sample_rate or DEFAULT_SAMPLE_RATE
+    carrier_hz = args.carrier_hz or recording.frequency or DEFAULT_CARRIER_HZ
+    settings = channel_settings(args, sample_rate, carrier_hz, default_doppler_hz=0.0)
+    signal_power = 1.0 if args.snr_db is None else args.signal_power or _measure_power(recording)
+    try:
+        channel = _chanest._kernels.channel_simulator(signal_power=signal_power, **settings)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+    output = create_recording(
+        args.output,
+        sample_rate=sample_rate,
+        frequency=recording.frequency,
+        description="Passed through a simulated channel",
+    )
+    with output as writer, Progress(recording.n_samples, "S") as bar:
+        done = 0
+        for samples in recording.chunks():
+            writer.write(channel.process(samples)[0])
+            done += len(samples)
+            bar.show(done)
+        if done == 0:
+            raise InputError(f"{recording.name} is empty")
+        writer.write(channel.process(np.empty(0, np.complex64), last=True)[0])
+    return 0
+
+
+def _measure_power(recording: Recording) -> float:
+    if recording.n_samples is None:
+        raise InputError("the power of a pipe cannot be measured ahead: give --signal-power")
+    if (power := burst_power(recording.chunks())) == 0:
+        raise InputError(f"{recording.name} holds no signal for --snr-db: give --signal-power")
+    return power

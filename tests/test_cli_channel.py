@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pytest
+from gnuradio import chanest
+from gnuradio.chanest.cli import main
+
+
+@pytest.fixture
+def sent(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    samples = 0.5j * np.resize([1] * 700 + [0] * 300, 150_000).astype(np.complex64)
+    samples.tofile("in.cf32")
+    np.zeros(100, np.complex64).tofile("zeros.cf32")
+    (tmp_path / "empty.cf32").touch()
+    return samples
+
+
+def test_output_is_the_channels_with_noise_against_the_bursts_power(sent):
+    options = "--delays-us 0,2.2 --powers-db -3,0 --speed 270 --snr 12 --cfo -2k --clock-ppm 60"
+    assert main(["channel", "in.cf32", "out.cf32", *options.split(), "--seed", "4"]) == 0
+    paths = chanest.delay_profile([0, 2.2e-6], [-3, 0])
+    settings = {"snr_db": 12, "signal_power": 0.25, "cfo_hz": -2000, "clock_ppm": 60, "seed": 4}
+    expected = chanest.apply_channel(sent, 1.25e6, paths, doppler_hz=875.60575, **settings)
+    np.testing.assert_allclose(np.fromfile("out.cf32", np.complex64), expected.samples, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        ("missing.cf32 out.cf32", "missing.cf32"),
+        ("empty.cf32 out.cf32", "empty"),
+        ("in.cf32 in.cf32", "in.cf32"),
+        ("zeros.cf32 out.cf32 --snr-db 3", "--signal-power"),
+        ("in.cf32 out.cf32 --doppler-hz 1M", "doppler_hz"),
+        ("in.cf32 out.cf32 --delays-us 0,1 --powers-db 0", "--powers-db"),
+    ],
+)
+def test_bad_input_is_one_line_and_writes_nothing(sent, tmp_path, capsys, args, cause):
+    assert main(["channel", *args.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert not (tmp_path / "out.cf32").exists()
+    assert np.array_equal(np.fromfile("in.cf32", np.complex64), sent)
