@@ -16,9 +16,9 @@ struct fft::plan {
     plan(int size, int sign) : in(size), out(size)
     {
         const std::scoped_lock lock(gr::fft::planner::mutex());
-        handle = fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(in.data()),
-                                   reinterpret_cast<fftwf_complex*>(out.data()), sign,
-                                   FFTW_ESTIMATE);
+        handle =
+            fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(in.data()),
+                              reinterpret_cast<fftwf_complex*>(out.data()), sign, FFTW_ESTIMATE);
     }
     plan(const plan&) = delete;
     plan& operator=(const plan&) = delete;

@@ -1,8 +1,202 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-namespace gr::chanest::python {
+#include <gnuradio/chanest/cp_framer.h>
+#include <gnuradio/chanest/ksp_framer.h>
+#include <gnuradio/chanest/packet_decoder.h>
+#include <gnuradio/chanest/packet_encoder.h>
 
-void bind_link(py::module& /*module*/, py::module& /*kernels*/) {}
+#include "dsp/convolutional_code.h"
+#include "dsp/frame_format.h"
+#include "dsp/packet_codec.h"
+
+namespace gr::chanest::python {
+namespace {
+
+template <class Block>
+using link_block = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+auto profile_fields(const profile& p)
+{
+    return py::make_tuple(p.waveform, p.sample_rate, p.fft_len, p.guard_len, p.n_occupied,
+                          p.pilot_spacing);
+}
+
+/// A built-in profile with some parameters changed. The others follow fft_len.
+profile derive_profile(const std::string& name, const std::optional<std::string>& waveform,
+                       std::optional<double> sample_rate, std::optional<int> fft_len,
+                       std::optional<int> guard_len, std::optional<int> n_occupied,
+                       std::optional<int> pilot_spacing)
+{
+    profile result = profile::named(name);
+    result.waveform = waveform.value_or(result.waveform);
+    result.sample_rate = sample_rate.value_or(result.sample_rate);
+    result.fft_len = fft_len.value_or(result.fft_len);
+    result.guard_len = guard_len.value_or(std::min(result.guard_len, result.fft_len / 4));
+    result.n_occupied = n_occupied.value_or(result.fft_len / 16 * 13);
+    result.pilot_spacing = pilot_spacing.value_or(result.fft_len < 128 ? 4 : result.pilot_spacing);
+    result.validate();
+    return result;
+}
+
+std::vector<int> carriers_at(const profile& parameters, bool pilots)
+{
+    const dsp::frame_format format(parameters);
+    std::vector<int> carriers;
+    for (const int position : pilots ? format.pilot_positions() : format.data_positions()) {
+        carriers.push_back(format.carriers()[position]);
+    }
+    return carriers;
+}
+
+void bind_profile(py::module& module)
+{
+    py::class_<profile>(module, "profile",
+                        "A waveform's parameters: a built-in profile, 'ksp' or 'mobile', with any "
+                        "of them changed.\n\nBlocks also take a built-in profile's name.")
+        .def(py::init(&derive_profile), "name"_a = "ksp", py::kw_only(), "waveform"_a = py::none(),
+             "sample_rate"_a = py::none(), "fft_len"_a = py::none(), "guard_len"_a = py::none(),
+             "n_occupied"_a = py::none(), "pilot_spacing"_a = py::none())
+        .def_readonly("waveform", &profile::waveform, "'ksp' or 'cp'.")
+        .def_readonly("sample_rate", &profile::sample_rate, "Samples a second.")
+        .def_readonly("fft_len", &profile::fft_len, "Carriers, used or not.")
+        .def_readonly("guard_len", &profile::guard_len, "Samples of guard or prefix.")
+        .def_readonly("n_occupied", &profile::n_occupied, "Carriers in use.")
+        .def_readonly("pilot_spacing", &profile::pilot_spacing, "Carriers between pilots.")
+        .def_property_readonly("symbol_len", &profile::symbol_len, "Samples a symbol, with guard.")
+        .def_property_readonly("n_pilots", &profile::n_pilots, "Pilots a symbol.")
+        .def_property_readonly("n_data", &profile::n_data, "Data carriers a symbol.")
+        .def_property_readonly(
+            "pilot_carriers", [](const profile& p) { return carriers_at(p, true); },
+            "The pilots' carrier numbers, rising, with 0 at DC.")
+        .def_property_readonly(
+            "data_carriers", [](const profile& p) { return carriers_at(p, false); },
+            "The data carriers' numbers, rising, with 0 at DC.")
+        .def(
+            "burst_len",
+            [](const profile& p, int length, const std::string& mcs) {
+                dsp::require(length >= 1 && length <= dsp::max_packet_len,
+                             "length must be from 1 to 65535 bytes");
+                const dsp::frame_format format(p);
+                const dsp::packet_codec codec(p.n_data());
+                return format.symbol_start(format.n_leading() +
+                                           codec.n_symbols(length, dsp::mcs::parse(mcs)));
+            },
+            "length"_a, "mcs"_a = "qpsk-1/2", "Samples in the burst of a packet of `length` bytes.")
+        .def(
+            "__eq__",
+            [](const profile& a, const profile& b) {
+                return profile_fields(a).equal(profile_fields(b));
+            },
+            py::is_operator())
+        .def("__hash__", [](const profile& p) { return py::hash(profile_fields(p)); })
+        .def("__repr__",
+             [](const profile& p) {
+                 return py::str("profile(waveform={!r}, sample_rate={}, fft_len={}, guard_len={}, "
+                                "n_occupied={}, pilot_spacing={})")
+                     .format(*profile_fields(p));
+             })
+        .def(py::pickle([](const profile& p) { return profile_fields(p); },
+                        [](const py::tuple& t) {
+                            return profile{ t[0].cast<std::string>(), t[1].cast<double>(),
+                                            t[2].cast<int>(),         t[3].cast<int>(),
+                                            t[4].cast<int>(),         t[5].cast<int>() };
+                        }));
+    py::implicitly_convertible<py::str, profile>();
+}
+
+bool send_packet(packet_encoder& encoder, const py::buffer& packet)
+{
+    const std::string bytes = py::bytes(py::module::import("builtins").attr("bytes")(packet));
+    const std::vector<std::uint8_t> copy(bytes.begin(), bytes.end());
+    while (!encoder.stopped()) {
+        {
+            const py::gil_scoped_release release;
+            if (encoder.send(copy, 0.05)) {
+                return true;
+            }
+        }
+        if (PyErr_CheckSignals() != 0) {
+            throw py::error_already_set();
+        }
+    }
+    return false;
+}
+
+using taken_bursts = std::optional<std::vector<std::pair<py::dict, std::optional<py::bytes>>>>;
+
+taken_bursts take_bursts(packet_decoder& decoder, double timeout_s)
+{
+    const auto bursts = [&] {
+        const py::gil_scoped_release release;
+        return decoder.take(timeout_s);
+    }();
+    if (!bursts) {
+        return std::nullopt;
+    }
+    std::vector<py::str> keys;
+    const burst_info blank;
+    for_each_reported(blank, [&](const char* name, const auto&) { keys.emplace_back(name); });
+
+    taken_bursts::value_type results;
+    for (const burst_info& burst : *bursts) {
+        auto& [report, packet] = results.emplace_back();
+        auto key = keys.begin();
+        for_each_reported(burst, [&key, &fields = report](const char*, const auto& field) {
+            fields[*key++] = field;
+        });
+        if (burst.crc_ok) {
+            packet = py::bytes(reinterpret_cast<const char*>(burst.payload.data()),
+                               burst.payload.size());
+        }
+    }
+    return results;
+}
+
+array<std::uint8_t> decode_convolutional(const array<float>& llr)
+{
+    const py::ssize_t n_bits = llr.size() / 2 - dsp::convolutional_code::tail_bits;
+    dsp::require(llr.ndim() == 1 && llr.size() % 2 == 0 && n_bits >= 1 && n_bits <= 1 << 24,
+                 "llr must be a vector of two ratios for each of 1 to 2**24 bits and 6 tail bits");
+    std::vector<std::uint8_t> bits(n_bits);
+    {
+        const py::gil_scoped_release release;
+        dsp::convolutional_code().decode(view(llr), bits);
+    }
+    return to_array(bits);
+}
+
+} // namespace
+
+void bind_link(py::module& module, py::module& /*kernels*/)
+{
+    bind_profile(module);
+
+    link_block<packet_encoder>(module, "packet_encoder",
+                               "PDUs on 'pdus' to the data carriers of header and payload symbols.")
+        .def(py::init(&packet_encoder::make), "profile"_a, "mcs"_a = "qpsk-1/2")
+        .def("set_mcs", &packet_encoder::set_mcs, "mcs"_a, "Change the modulation and code rate.")
+        .def("send", &send_packet, "packet"_a,
+             "Queue a packet, waiting for room. Returns False if the flowgraph has stopped.")
+        .def("finish", &packet_encoder::finish, "End the stream once every packet is out.");
+
+    link_block<ksp_framer>(module, "ksp_framer", "Builds bursts of known-symbol-padding OFDM.")
+        .def(py::init(&ksp_framer::make), "profile"_a, "gap"_a = 400);
+
+    link_block<cp_framer>(module, "cp_framer", "Builds bursts of cyclic-prefix OFDM.")
+        .def(py::init(&cp_framer::make), "profile"_a, "gap"_a = 400);
+
+    link_block<packet_decoder>(module, "packet_decoder",
+                               "Equalized symbols and their SINR to PDUs on 'pdus'. Every burst's "
+                               "measurements go to 'bursts'.")
+        .def(py::init(&packet_decoder::make), "profile"_a, "queue_len"_a = 0)
+        .def("take", &take_bursts, "timeout_s"_a = 0.1,
+             "The queued (measurements, packet or None) pairs, or None after the stream's end.");
+
+    module.def("decode_convolutional", &decode_convolutional, "llr"_a,
+               "Soft Viterbi decoding of the terminated K=7 code with generators 133 and 171.\n\n"
+               "`llr` holds two log-likelihood ratios a bit, tail included; positive means 1.\n"
+               "Returns the bits without the six of the tail.");
+}
 
 } // namespace gr::chanest::python

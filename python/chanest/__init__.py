@@ -7,5 +7,8 @@ The blocks are in this namespace, the NumPy API in ``estimators``, and the paper
 
 from ._chanest import *  # noqa: F403
 from .channel import apply_channel as apply_channel
+from .link import link_tx as link_tx
+from .profiles import load_profile as load_profile
+from .profiles import save_profile as save_profile
 
 __version__ = "1.0.0"

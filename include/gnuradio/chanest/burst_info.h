@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace gr::chanest {
+
+/*!
+ * \brief What is known about one burst. Each stage of the receiver adds to it.
+ *
+ * Between blocks it travels as a dictionary in the "burst" tag on the burst's first item.
+ */
+struct burst_info {
+    /// Items of this burst in the stream that carries the tag.
+    std::int64_t n_symbols = 0;
+    /// The packet, once some stage has seen its CRC hold.
+    std::vector<std::uint8_t> payload;
+
+    bool crc_ok = false;
+    /// If false, one item of zeros stands for the burst, and `length` and `mcs` mean nothing.
+    bool header_ok = true;
+    /// Where the preamble starts in the receiver's input.
+    std::int64_t sample = 0;
+    std::int64_t length = 0; ///< of the packet, in bytes
+    std::string mcs = "qpsk-1/2";
+
+    /// Received signal power over the noise in the whole sample band.
+    double snr_db = 0;
+    /// Of one sample, and of one carrier after a unitary FFT, on the scale of the tagged stream.
+    double noise_var = 0;
+    /// Mean power of the preamble at the receiver's input. The stream is scaled to make it 1.
+    double level_db = 0;
+    double cfo_hz = 0;
+    /// The maximum Doppler shift of a Jakes spectrum that fades as fast as this channel.
+    double doppler_hz = 0;
+    double delay_spread_s = 0; ///< RMS
+    /// How much faster the receiver's clock runs. Zero on a burst too short to show it.
+    double clock_ppm = 0;
+    /// The span of the paths that the preamble showed, in samples after each symbol's cut.
+    double first_path = 0;
+    double last_path = 0;
+    /// Mean EM iterations a symbol (ksp), or detection passes (mobile).
+    double iterations = 0;
+    /// The likely reason for a failure, or empty.
+    std::string cause;
+};
+
+/// Calls visit(name, field) for each field that is reported to users.
+template <class Info, class Visitor>
+void for_each_reported(Info& burst, Visitor&& visit)
+{
+    visit("sample", burst.sample);
+    visit("crc_ok", burst.crc_ok);
+    visit("header_ok", burst.header_ok);
+    visit("length", burst.length);
+    visit("mcs", burst.mcs);
+    visit("snr_db", burst.snr_db);
+    visit("level_db", burst.level_db);
+    visit("cfo_hz", burst.cfo_hz);
+    visit("doppler_hz", burst.doppler_hz);
+    visit("delay_spread_s", burst.delay_spread_s);
+    visit("clock_ppm", burst.clock_ppm);
+    visit("iterations", burst.iterations);
+    visit("cause", burst.cause);
+}
+
+} // namespace gr::chanest

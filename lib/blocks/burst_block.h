@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/chanest/burst_info.h>
+
+#include "blocks/burst_tag.h"
+#include "dsp/types.h"
+
+namespace gr::chanest {
+
+/// The plumbing of a block that works on whole bursts.
+///
+/// It gathers the items of each tagged burst from all inputs, calls process(), and hands the
+/// result out as room allows. A burst may therefore be longer than any buffer, and the size of a
+/// work call changes nothing. Items outside a burst are dropped, and so is a burst that the
+/// next tag or the end of the input cuts short.
+class burst_block : virtual public gr::block
+{
+public:
+    void forecast(int noutput_items, gr_vector_int& ninput_items_required) override;
+    int general_work(int noutput_items, gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) override;
+
+protected:
+    /// Bursts start at tags of `key` on input 0, whose value from_tag_value() reads.
+    explicit burst_block(pmt::pmt_t key = burst_key());
+
+    /// Reads input() and fills output(). All outputs get the same number of items; that count
+    /// replaces burst.n_symbols, and tag_burst() is called. No output drops the burst.
+    virtual void process(burst_info& burst) = 0;
+
+    /// Tags the burst that starts at `offset`. The default writes `burst` on every output.
+    virtual void tag_burst(const burst_info& burst, std::uint64_t offset);
+
+    int n_inputs() const { return d_inputs.size(); }
+    int n_outputs() const { return d_n_connected_outputs; }
+
+    template <class T>
+    dsp::span<const T> input(int port) const
+    {
+        return { reinterpret_cast<const T*>(d_inputs[port].data), d_inputs[port].size / sizeof(T) };
+    }
+
+    /// The tags on input 0 within the burst, with offsets counted from its first item.
+    const std::vector<tag_t>& input_tags() const { return d_burst_tags; }
+
+    /// Room for `n_items` on `port`, which need not be connected. Its contents are stale.
+    template <class T>
+    dsp::span<T> output(int port, std::size_t n_items)
+    {
+        const dsp::span<char> bytes = reserve_output(port, n_items);
+        return { reinterpret_cast<T*>(bytes.data()), bytes.size() / sizeof(T) };
+    }
+
+    /// Outputs the one item of zeros that stands for a burst without a header.
+    void output_placeholder();
+
+private:
+    struct input_port {
+        std::vector<char> gathered;
+        const char* data = nullptr;
+        std::size_t size = 0;
+    };
+
+    dsp::span<char> reserve_output(int port, std::size_t n_items);
+    void begin_burst(const tag_t& tag);
+    void gather(const gr_vector_const_void_star& input_items, int first, int count);
+    int drain(const gr_vector_void_star& output_items, int first, int room);
+
+    const pmt::pmt_t d_key;
+    burst_info d_burst;
+    std::uint64_t d_burst_offset = 0;
+    std::int64_t d_missing = 0; ///< items of d_burst that are still to come
+    std::vector<input_port> d_inputs;
+    std::vector<tag_t> d_tags;
+    std::vector<tag_t> d_burst_tags;
+    std::vector<std::vector<char>> d_outputs;
+    int d_n_connected_outputs = 0;
+    std::size_t d_n_pending = 0;
+    std::size_t d_n_drained = 0;
+    bool d_warned = false;
+};
+
+/// Asks for output buffers of about a megabyte. Threads then wake once for many bursts, which
+/// GNU Radio's default of 64 kB does not allow.
+void use_large_buffers(gr::block& block);
+
+} // namespace gr::chanest

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/burst_tag.h"
+
+#include <algorithm>
+
+namespace gr::chanest {
+namespace {
+
+using byte_vector = std::vector<std::uint8_t>;
+
+template <class Info, class Visitor>
+void for_each_field(Info& burst, Visitor&& visit)
+{
+    for_each_reported(burst, visit);
+    visit("n_symbols", burst.n_symbols);
+    visit("noise_var", burst.noise_var);
+    visit("first_path", burst.first_path);
+    visit("last_path", burst.last_path);
+    visit("payload", burst.payload);
+}
+
+/// The fields' names in visiting order, interned once because interning takes a lock.
+const std::vector<pmt::pmt_t>& field_keys()
+{
+    static const auto keys = [] {
+        std::vector<pmt::pmt_t> interned;
+        const burst_info burst;
+        for_each_field(burst,
+                       [&](const char* name, const auto&) { interned.push_back(pmt::mp(name)); });
+        return interned;
+    }();
+    return keys;
+}
+
+pmt::pmt_t field_to_pmt(bool value) { return pmt::from_bool(value); }
+pmt::pmt_t field_to_pmt(std::int64_t value) { return pmt::from_long(value); }
+pmt::pmt_t field_to_pmt(double value) { return pmt::from_double(value); }
+pmt::pmt_t field_to_pmt(const std::string& value) { return pmt::intern(value); }
+pmt::pmt_t field_to_pmt(const byte_vector& value)
+{
+    return value.empty() ? pmt::PMT_NIL : pmt::init_u8vector(value.size(), value);
+}
+
+template <class T>
+void read_field(const pmt::pmt_t& value, T& field)
+{
+    if constexpr (std::is_same_v<T, bool>) {
+        field = pmt::is_true(value);
+    } else if constexpr (std::is_same_v<T, std::string>) {
+        field = pmt::is_symbol(value) ? pmt::symbol_to_string(value) : field;
+    } else if constexpr (std::is_same_v<T, byte_vector>) {
+        field = pmt::is_u8vector(value) ? pmt::u8vector_elements(value) : field;
+    } else if (pmt::is_integer(value)) {
+        field = pmt::to_long(value);
+    } else if (std::is_floating_point_v<T> && pmt::is_real(value)) {
+        field = pmt::to_double(value);
+    }
+}
+
+/// Prepends each visited field. pmt::dict_add would search the whole dictionary every time.
+struct dictionary_builder {
+    pmt::pmt_t dictionary = pmt::make_dict();
+    std::size_t index = 0;
+
+    template <class T>
+    void operator()(const char* /*name*/, const T& field)
+    {
+        dictionary = pmt::dcons(pmt::cons(field_keys()[index++], field_to_pmt(field)), dictionary);
+    }
+};
+
+} // namespace
+
+const pmt::pmt_t& burst_key()
+{
+    static const pmt::pmt_t key = pmt::mp("burst");
+    return key;
+}
+
+pmt::pmt_t to_tag_value(const burst_info& burst)
+{
+    dictionary_builder builder;
+    for_each_field(burst, builder);
+    return builder.dictionary;
+}
+
+pmt::pmt_t to_metadata(const burst_info& burst)
+{
+    dictionary_builder builder;
+    for_each_reported(burst, builder);
+    return builder.dictionary;
+}
+
+burst_info from_tag_value(const pmt::pmt_t& value)
+{
+    burst_info burst;
+    read_field(value, burst.n_symbols);
+
+    const auto& keys = field_keys();
+    std::vector<pmt::pmt_t> values(keys.size());
+    for (pmt::pmt_t rest = value; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const pmt::pmt_t entry = pmt::car(rest);
+        if (pmt::is_pair(entry)) {
+            const auto key = std::find(keys.begin(), keys.end(), pmt::car(entry));
+            if (key != keys.end()) {
+                values[key - keys.begin()] = pmt::cdr(entry);
+            }
+        }
+    }
+    auto next = values.begin();
+    for_each_field(burst, [&](const char* /*name*/, auto& field) {
+        if (*next) {
+            read_field(*next, field);
+        }
+        ++next;
+    });
+    return burst;
+}
+
+} // namespace gr::chanest

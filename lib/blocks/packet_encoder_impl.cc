@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/chanest/packet_encoder.h>
+
+#include "blocks/burst_block.h"
+#include "dsp/header_codec.h"
+#include "dsp/packet_codec.h"
+
+#include <atomic>
+#include <condition_variable>
+#include <deque>
+#include <utility>
+
+namespace gr::chanest {
+namespace {
+
+class packet_encoder_impl : public packet_encoder
+{
+public:
+    packet_encoder_impl(const profile& parameters, const std::string& mcs)
+        : gr::block("packet_encoder", io_signature::make(0, 0, 0),
+                    io_signature::make(1, 1, parameters.n_data() * sizeof(gr_complex))),
+          d_n_data(parameters.n_data()), d_header(d_n_data), d_payload(d_n_data),
+          d_mcs_index(dsp::mcs::parse(mcs).index)
+    {
+        use_large_buffers(*this);
+        message_port_register_in(d_port);
+        set_msg_handler(d_port, [this](const pmt::pmt_t& message) { handle(message); });
+    }
+
+    void set_mcs(const std::string& mcs) override { d_mcs_index = dsp::mcs::parse(mcs).index; }
+
+    bool send(const std::vector<std::uint8_t>& packet, double timeout_s) override
+    {
+        dsp::require(fits(packet.size()),
+                     "a packet must have 1 to 65535 bytes, not " + std::to_string(packet.size()));
+        std::unique_lock lock(d_mutex);
+        const auto has_room = [this] { return d_backlog_bytes < waiting_backlog_bytes; };
+        if (!d_room.wait_for(lock, std::chrono::duration<double>(timeout_s), has_room)) {
+            return false;
+        }
+        const bool was_idle = d_queue.empty();
+        push(packet);
+        lock.unlock();
+        if (was_idle) {
+            _post(d_port, pmt::PMT_NIL); // wakes the block's thread
+        }
+        return true;
+    }
+
+    bool stopped() const override { return d_stopped; }
+
+    void finish() override
+    {
+        d_finishing = true;
+        _post(d_port, pmt::PMT_NIL);
+    }
+
+    bool start() override
+    {
+        d_stopped = false;
+        return true;
+    }
+
+    bool stop() override
+    {
+        d_stopped = true;
+        return true;
+    }
+
+    int general_work(int noutput_items, gr_vector_int& /*ninput_items*/,
+                     gr_vector_const_void_star& /*input_items*/,
+                     gr_vector_void_star& output_items) override
+    {
+        // Read first, and take late messages here, so that the end never overtakes a packet.
+        const bool finishing = d_finishing;
+        while (const pmt::pmt_t message = delete_head_nowait(d_port)) {
+            handle(message);
+        }
+
+        auto* out = static_cast<gr_complex*>(output_items[0]);
+        int produced = 0;
+        while (produced < noutput_items) {
+            if (d_sent == d_carriers.size() && !encode_next(nitems_written(0) + produced)) {
+                break;
+            }
+            const auto count = std::min<std::size_t>((noutput_items - produced) * d_n_data,
+                                                     d_carriers.size() - d_sent);
+            std::copy_n(&d_carriers[d_sent], count, out + produced * d_n_data);
+            d_sent += count;
+            produced += count / d_n_data;
+        }
+        return produced == 0 && finishing ? WORK_DONE : produced;
+    }
+
+private:
+    struct queued_packet {
+        std::vector<std::uint8_t> bytes;
+        dsp::mcs scheme;
+    };
+
+    static constexpr std::size_t waiting_backlog_bytes = 256 << 10;
+    static constexpr std::size_t max_backlog_bytes = 64 << 20;
+    static constexpr std::size_t bytes_of_an_entry = 64;
+
+    static bool fits(std::size_t length) { return length >= 1 && length <= dsp::max_packet_len; }
+
+    void push(std::vector<std::uint8_t> packet)
+    {
+        d_backlog_bytes += packet.size() + bytes_of_an_entry;
+        d_queue.push_back({ std::move(packet), { d_mcs_index } });
+    }
+
+    void handle(const pmt::pmt_t& message)
+    {
+        if (pmt::is_null(message)) {
+            return;
+        }
+        const bool is_pdu = pmt::is_pair(message) && pmt::is_u8vector(pmt::cdr(message));
+        const std::scoped_lock lock(d_mutex);
+        if (!is_pdu || !fits(pmt::length(pmt::cdr(message)))) {
+            if (!std::exchange(d_warned_of_form, true)) {
+                d_logger->warn("dropping messages that are not PDUs of 1 to 65535 bytes");
+            }
+        } else if (d_backlog_bytes < max_backlog_bytes) {
+            push(pmt::u8vector_elements(pmt::cdr(message)));
+        } else if (!std::exchange(d_warned_of_backlog, true)) {
+            d_logger->warn("dropping packets: they arrive faster than the link sends them");
+        }
+    }
+
+    bool encode_next(std::uint64_t offset)
+    {
+        std::unique_lock lock(d_mutex);
+        if (d_queue.empty()) {
+            return false;
+        }
+        const queued_packet packet = std::move(d_queue.front());
+        d_queue.pop_front();
+        d_backlog_bytes -= packet.bytes.size() + bytes_of_an_entry;
+        if (d_backlog_bytes < waiting_backlog_bytes / 2) {
+            d_room.notify_all();
+        }
+        lock.unlock();
+
+        const dsp::header header{ static_cast<int>(packet.bytes.size()), packet.scheme };
+        const int n_header = dsp::header_codec::n_symbols(d_n_data);
+        const int n_payload = d_payload.n_symbols(header.length, header.scheme);
+        d_carriers.resize((n_header + n_payload) * d_n_data);
+        d_sent = 0;
+        const dsp::span<gr_complex> carriers(d_carriers);
+        d_header.encode(header, carriers.subspan(0, n_header * d_n_data));
+        d_payload.encode(packet.bytes, header.scheme,
+                         carriers.subspan(n_header * d_n_data, n_payload * d_n_data));
+
+        burst_info burst;
+        burst.n_symbols = n_header + n_payload;
+        burst.length = header.length;
+        burst.mcs = header.scheme.name();
+        add_item_tag(0, offset, burst_key(), to_tag_value(burst));
+        return true;
+    }
+
+    const pmt::pmt_t d_port = pmt::mp("pdus");
+    const int d_n_data;
+    dsp::header_codec d_header;
+    dsp::packet_codec d_payload;
+    std::atomic<int> d_mcs_index;
+    std::atomic<bool> d_finishing = false;
+    std::atomic<bool> d_stopped = false;
+
+    std::mutex d_mutex;
+    std::condition_variable d_room;
+    std::deque<queued_packet> d_queue;
+    std::size_t d_backlog_bytes = 0;
+    bool d_warned_of_form = false;
+    bool d_warned_of_backlog = false;
+
+    std::vector<gr_complex> d_carriers;
+    std::size_t d_sent = 0;
+};
+
+} // namespace
+
+packet_encoder::sptr packet_encoder::make(const chanest::profile& profile, const std::string& mcs)
+{
+    profile.validate();
+    return gnuradio::make_block_sptr<packet_encoder_impl>(profile, mcs);
+}
+
+} // namespace gr::chanest

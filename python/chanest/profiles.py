@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Profiles by name, and as TOML files."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ._chanest import profile
+from .errors import InputError
+
+BUILT_IN = ("ksp", "mobile")
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1 << 20
+
+_FIELDS: dict[str, type] = {
+    "waveform": str,
+    "sample_rate": float,
+    "fft_len": int,
+    "guard_len": int,
+    "n_occupied": int,
+    "pilot_spacing": int,
+}
+
+ProfileLike = profile | str | os.PathLike[str]
+
+
+def load_profile(source: ProfileLike, *, sample_rate: float | None = None) -> profile:
+    """Return the profile that `source` is, names ("ksp", "mobile") or holds as a TOML file.
+
+    `sample_rate`, if given, replaces the profile's own. Raises `InputError`, a `ValueError`.
+    """
+    if isinstance(source, profile):
+        loaded = source
+    elif isinstance(source, str) and source.lower() in BUILT_IN:
+        loaded = profile(source.lower())
+    else:
+        loaded = _read(Path(source))
+    if sample_rate is None:
+        return loaded
+    fields = {name: getattr(loaded, name) for name in _FIELDS}
+    try:
+        return profile(**{**fields, "sample_rate": sample_rate})
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def save_profile(source: ProfileLike, path: str | os.PathLike[str]) -> None:
+    """Write a profile as TOML, with every parameter spelled out."""
+    saved = load_profile(source)
+    lines = ["# A gr-chanest profile. Both ends of a link need the same one."]
+    lines.append(f"version = {FORMAT_VERSION}")
+    lines += [f"{name} = {getattr(saved, name)!r}".replace("'", '"') for name in _FIELDS]
+    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _read(path: Path) -> profile:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"unknown profile '{path}': use ksp, mobile or a TOML file") from None
+    except OSError as error:
+        raise InputError(f"profile {path}: {error.strerror}") from None
+    try:
+        if len(data) > MAX_FILE_BYTES:
+            raise ValueError("larger than 1 MB, so not a profile")
+        return _from_table(tomllib.loads(_decode(data)))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"profile {path}: {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    """Text as editors save it. Keys and values are ASCII, so a code page only affects comments."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = data.decode("utf-32")
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16")
+    else:
+        text = data.decode("utf-8-sig", errors="replace")
+    return "\n".join(text.splitlines())
+
+
+def _from_table(table: dict[str, Any]) -> profile:
+    version = table.pop("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise ValueError(f"version is {version!r}, and this release reads {FORMAT_VERSION}")
+    if unknown := [name for name in table if name not in _FIELDS]:
+        raise ValueError(f"unknown key {unknown[0]!r}; the keys are {', '.join(_FIELDS)}")
+    if "waveform" not in table:
+        raise ValueError('waveform is missing: add waveform = "ksp" or "cp"')
+    fields = {name: _typed(name, value) for name, value in table.items()}
+    return profile("mobile" if fields["waveform"] == "cp" else "ksp", **fields)
+
+
+def _typed(name: str, value: Any) -> Any:
+    kind = _FIELDS[name]
+    if kind is str:
+        if not isinstance(value, str):
+            raise ValueError(f"{name} must be text in quotes, not {value!r}")
+        return value.strip().lower()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{name} must be a number without quotes, not {value!r}")
+    if not abs(value) < (2**31 if kind is int else 1e15):
+        raise ValueError(f"{name} is out of range: {value}")
+    if kind is int and value != int(value):
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return kind(value)
