@@ -33,3 +33,30 @@ def cli(tmp_path):
         return result
 
     return run
+
+
+@pytest.fixture
+def mock_radio(tmp_path):
+    """Runs programs in the test's folder, with the mock SoapySDR driver and no network."""
+    from mocks.radio import MockRadio, NoNamespace
+
+    try:
+        radio = MockRadio(tmp_path).__enter__()
+    except (NoNamespace, FileNotFoundError) as error:
+        pytest.skip(f"no network namespace can be made: {error}")
+    yield radio
+    radio.__exit__()
+
+
+@pytest.fixture
+def chanest_main(tmp_path, monkeypatch, capsys):
+    """Like `cli`, but in this process, which saves the start-up."""
+    from gnuradio.chanest.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        code = main([str(arg) for arg in args])
+        return subprocess.CompletedProcess(args, code, *capsys.readouterr())
+
+    return run

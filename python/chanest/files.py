@@ -8,18 +8,18 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 
-def _identity(path: PathLike, standard_fd: int) -> object:
+def _identity(path: PathLike, standard: TextIO) -> object:
     """Equal for two names of one regular file, present or future; None for pipes and devices."""
-    piped = os.fspath(path) == "-"
+    piped = os.fspath(path) == "-" or is_stdout(path)
     try:
-        status = os.stat(standard_fd if piped else path)
+        status = os.stat(standard.fileno() if piped else path)
     except OSError:
         return None if piped else os.path.realpath(path)
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
@@ -27,10 +27,9 @@ def _identity(path: PathLike, standard_fd: int) -> object:
 
 def refuse_overlap(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> None:
     """Raise InputError if an output is an input or another output, by whatever name or link."""
-    taken = {_identity(path, 0): f"the input {path}" for path in inputs}
+    taken = {_identity(path, sys.stdin): f"the input {path}" for path in inputs}
     for path in outputs:
-        identity = "stdout" if os.fspath(path) == "-" else None
-        identity = _identity(path, 1) or identity
+        identity = _identity(path, sys.stdout) or ("stdout" if is_stdout(path) else None)
         if identity is not None and identity in taken:
             raise InputError(f"the output {path} is {taken[identity]}; choose another name")
         taken[identity] = f"also the output {path}"
@@ -53,12 +52,20 @@ def check_writable(path: PathLike) -> None:
         raise OSError(code, os.strerror(code), os.fspath(path))
 
 
+def is_stdout(path: PathLike | None) -> bool:
+    return path is not None and os.fspath(path) in ("-", "/dev/stdout")
+
+
 def is_stream(path: PathLike) -> bool:
     """True for `-`, a pipe or a device: things that can be neither sought nor replaced."""
-    name = os.fspath(path)
-    if name in ("-", "/dev/stdout"):
+    if is_stdout(path):
         return True
-    return os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def open_output(path: PathLike) -> BinaryIO:
+    """Open `path` for writing at once, emptying it; `-` is standard output."""
+    return open(os.dup(sys.stdout.fileno()) if is_stdout(path) else path, "wb")
 
 
 @contextlib.contextmanager
@@ -81,8 +88,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """
     check_writable(path)
     if is_stream(path):
-        piped = os.fspath(path) in ("-", "/dev/stdout")
-        with naming(path), open(os.dup(sys.stdout.fileno()) if piped else path, "wb") as file:
+        with naming(path), open_output(path) as file:
             yield file
         return
     target = Path(os.path.realpath(path))

@@ -3,10 +3,13 @@
 
 import argparse
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TypeVar
 
 from ..errors import InputError
 from ..files import PathLike, check_writable, refuse_overlap
+from ..profiles import BUILT_IN
+from ..radios import is_address
 from ..recordings import FORMATS, Recording, open_recording, recording_files
 from ..units import parse_integer, parse_number
 
@@ -82,14 +85,26 @@ def open_input(args: argparse.Namespace) -> Recording:
     return open_recording(args.input, args.format, sample_rate=args.rate, channel=args.channel)
 
 
-def check_outputs(inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]) -> None:
+def profile_file(profile: str) -> str | None:
+    """The file that --profile names, if it names one."""
+    return None if profile.lower() in BUILT_IN else profile
+
+
+def _files(paths: Iterable[PathLike | None], format: str | None = None) -> list[Path]:
+    named = (path for path in paths if path is not None and not is_address(path))
+    return [file for path in named for file in recording_files(path, format)]
+
+
+def check_outputs(
+    inputs: Iterable[PathLike | None],
+    outputs: Iterable[PathLike | None],
+    output_format: str | None = None,
+) -> None:
     """Before any work, refuse an output that cannot be written, or is an input or another output.
 
     Links and the other half of a SigMF pair count. None stands for an option not given.
     """
-    written = [file for path in outputs if path is not None for file in recording_files(path)]
-    refuse_overlap(
-        (file for path in inputs if path is not None for file in recording_files(path)), written
-    )
+    written = _files(outputs, output_format)
+    refuse_overlap(_files(inputs), written)
     for file in written:
         check_writable(file)

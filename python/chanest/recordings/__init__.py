@@ -13,6 +13,7 @@ past are logged as warnings; the others raise `InputError` or `OSError`.
 from .blocks import RecordingSink, RecordingSource
 from .formats import FORMATS, create_recording, open_recording, recording_files
 from .reader import Recording
+from .stream import SampleInput
 from .writer import Writer
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Recording",
     "RecordingSink",
     "RecordingSource",
+    "SampleInput",
     "Writer",
     "create_recording",
     "open_recording",

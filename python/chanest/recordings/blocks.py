@@ -8,7 +8,7 @@ it for `check()`. As with any block written in Python, hold a reference while th
 import numpy as np
 from gnuradio import gr
 
-from .reader import Reader, Recording
+from .stream import POLL_S, SampleInput
 from .writer import Writer
 
 WORK_DONE = -1
@@ -16,20 +16,23 @@ _CHUNK = 1 << 16  # samples a call, which makes Python's share of the time negli
 
 
 class RecordingSource(gr.sync_block):
-    """A recording's samples: complex for IQ, float for real audio."""
+    """The samples of a recording or a radio: complex for IQ, float for real audio.
 
-    def __init__(self, recording: Recording) -> None:
+    `padding` zeros follow them, to push the last ones through a filter.
+    """
+
+    def __init__(self, recording: SampleInput, padding: int = 0) -> None:
         super().__init__("recording_source", in_sig=None, out_sig=[recording.dtype])
         self.set_output_multiple(_CHUNK)
-        #: Samples produced so far.
+        #: Samples read so far.
         self.n_samples = 0
-        self._reader = Reader(recording)
+        self._recording, self._padding = recording, padding
+        self._reader = recording.reader()
         self._error: Exception | None = None
-        self._finishing = False
 
     def finish(self) -> None:
         """End the stream now, so that the blocks downstream flush what they hold."""
-        self._finishing = True
+        self._recording.finish()
 
     def check(self) -> None:
         """Raise the error that ended the stream early, if one did."""
@@ -37,13 +40,16 @@ class RecordingSource(gr.sync_block):
             raise self._error
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if self._finishing or self._reader.ended:
-            return WORK_DONE
+        if self._reader.ended or self._error:
+            count = min(self._padding, len(output_items[0]))
+            output_items[0][:count] = 0
+            self._padding -= count
+            return count or WORK_DONE
         try:
-            count = self._reader.read_into(output_items[0], timeout_s=0.1)
+            count = self._reader.read_into(output_items[0], POLL_S)
         except Exception as error:
             self._error = error
-            return WORK_DONE
+            return 0
         self.n_samples += count
         return count
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..errors import InputError
 from .encoding import Encoding
+from .stream import SampleInput
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ _MAX_READ_BYTES = 1 << 22
 
 
 @dataclass
-class Recording:
+class Recording(SampleInput):
     """Where a recording's samples are and what they mean. Made by `open_recording`."""
 
     name: str
@@ -31,7 +32,6 @@ class Recording:
     #: The (offset, length) of each run of sample bytes; None for a pipe, read once to its end.
     extents: list[tuple[int, int]] | None
     sample_rate: float | None = None
-    #: The frequency in hertz to which the radio was tuned, where the metadata has it.
     frequency: float | None = None
     channels: int = 1
     channel: int = 0
@@ -41,13 +41,7 @@ class Recording:
 
     @property
     def is_complex(self) -> bool:
-        """True for IQ, false for real audio."""
         return self.encoding.is_complex
-
-    @property
-    def dtype(self) -> type[np.generic]:
-        """complex64 for IQ, float32 for real audio."""
-        return np.complex64 if self.is_complex else np.float32
 
     @property
     def frame_bytes(self) -> int:
@@ -56,18 +50,12 @@ class Recording:
 
     @property
     def n_samples(self) -> int | None:
-        """The length in samples; None for a pipe."""
         if self.extents is None:
             return None
         return sum(length for _, length in self.extents) // self.frame_bytes
 
-    def chunks(self, size: int = 1 << 16) -> Iterator[np.ndarray]:
-        """New arrays of `size` samples, the last one shorter. A file can be read many times."""
-        with contextlib.closing(Reader(self)) as reader:
-            while not reader.ended:
-                samples = np.empty(size, self.dtype)
-                if count := reader.read_into(samples):
-                    yield samples[:count]
+    def reader(self) -> "Reader":
+        return Reader(self)
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
         """Samples from `start` in one array: `count` of them if there are that many, or all."""
@@ -97,10 +85,7 @@ class Reader:
         self._stack.close()
 
     def read_into(self, out: np.ndarray, timeout_s: float | None = None) -> int:
-        """Fill the contiguous `out` and return the number of samples.
-
-        That is less than `len(out)` at the end, or once a pipe has been silent for `timeout_s`.
-        """
+        self.ended |= self._recording.finishing
         step = max(_MAX_READ_BYTES // self._recording.frame_bytes, 1)
         done = 0
         while done < len(out) and not self.ended:
@@ -161,6 +146,8 @@ class Reader:
         recording = self._recording
         if self._partial and recording.extents is None:
             warn_of_cut(recording.name, len(self._partial))
+        if self._left_in_extent:
+            log.warning("%s ends %d bytes early", recording.name, self._left_in_extent)
         if self._hash and self._hash.hexdigest() != recording.sha512:
             log.warning("%s: the data does not match core:sha512 in its metadata", recording.name)
 

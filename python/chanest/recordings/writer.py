@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Writing samples, whatever will hold them."""
 
-from typing import BinaryIO
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,10 +9,14 @@ from ..errors import InputError
 from .encoding import Encoding
 
 
+class _Writable(Protocol):
+    def write(self, data: Any, /) -> object: ...
+
+
 class Writer:
     """Takes the samples of a new recording. Made by `create_recording`."""
 
-    def __init__(self, file: BinaryIO, encoding: Encoding) -> None:
+    def __init__(self, file: _Writable, encoding: Encoding) -> None:
         self.encoding = encoding
         self.n_samples = 0
         #: How many I or Q values were beyond ±1, where the format holds integers.

@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Telling radios and sockets from file names, and what a radio is to be set to."""
+
+import re
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..files import PathLike
+
+
+@dataclass(frozen=True)
+class Tuning:
+    sample_rate: float
+    #: In hertz. A radio is never opened without it.
+    frequency: float | None = None
+    #: In dB. By default the lowest for transmitting, and mid-range for receiving.
+    gain_db: float | None = None
+    antenna: str | None = None
+
+
+def is_device(name: PathLike) -> bool:
+    return str(name).lower().startswith(("uhd:", "soapy:"))
+
+
+def is_socket(name: PathLike) -> bool:
+    return bool(re.match(r"zmq:|(sub:)?(tcp|ipc)://", str(name), re.IGNORECASE))
+
+
+def is_address(name: PathLike) -> bool:
+    return is_device(name) or is_socket(name)
+
+
+def zmq_endpoint(address: str) -> str:
+    """ZeroMQ's form of `PORT`, `HOST:PORT` or a full address. No host means loopback."""
+    address = re.sub(r"^(zmq:(//)?|sub:)", "", address, flags=re.IGNORECASE)
+    if address.lower().startswith("ipc://") and address[6:]:
+        return f"ipc://{address[6:]}"
+    match = re.fullmatch(r"(?:tcp://)?(?:([^/]*):)?(\d{1,5})", address, re.IGNORECASE | re.ASCII)
+    if not match or not 0 < int(match[2]) < 65536:
+        raise InputError(f"{address!r} is not a ZeroMQ address such as tcp://127.0.0.1:5555")
+    host = "127.0.0.1" if (match[1] or "").lower() in ("", "localhost") else match[1]
+    return f"tcp://{host}:{match[2]}"

@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A radio as a `SampleInput`.
+
+The device block runs in a flowgraph of its own. A device's stream has no end, so this is what
+lets the reader's flowgraph end in order, with its last burst, on Ctrl-C or when the radio goes.
+"""
+
+import logging
+import queue
+import threading
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..errors import DataError
+from ..recordings import SampleInput
+from ..recordings.blocks import WORK_DONE
+from ..recordings.stream import POLL_S
+from .address import Tuning
+from .devices import SILENCE_LIMIT_S, open_device
+from .pieces import PieceReader
+
+log = logging.getLogger(__name__)
+
+_BUFFER_SAMPLES = 1 << 21  # 16 MiB, or 0.9 s at 2.4 MS/s, for when the reader is held up
+_PIECE_SAMPLES = 1 << 16
+_GATHER_S = 0.01
+
+
+class _Tap(gr.sync_block):
+    """Queues a device's samples, and counts its overflows by the tags that follow each."""
+
+    def __init__(self, sample_rate: float) -> None:
+        super().__init__("tap", in_sig=[np.complex64], out_sig=None)
+        self.pieces: queue.Queue[np.ndarray] = queue.Queue(maxsize=16)
+        self.closed = threading.Event()
+        self.n_overflows = 0
+        self.n_lost_samples = 0
+        self._sample_rate = sample_rate
+        self._rate_key, self._time_key = pmt.intern("rx_rate"), pmt.intern("rx_time")
+        self._last_time: tuple[int, int, float] | None = None
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        piece = input_items[0][:_PIECE_SAMPLES]
+        if self.closed.is_set():
+            return WORK_DONE
+        try:
+            self.pieces.put(piece.copy(), timeout=POLL_S)
+        except queue.Full:
+            return 0
+        for tag in self.get_tags_in_window(0, 0, len(piece), self._rate_key):
+            if tag.offset > 0:
+                self.n_overflows += 1
+                if self.n_overflows == 1:
+                    log.warning("overflow: the radio dropped samples that were not read in time")
+        for tag in self.get_tags_in_window(0, 0, len(piece), self._time_key):
+            self._count_lost(tag.offset, *pmt.to_python(tag.value))
+        if len(piece) < _PIECE_SAMPLES:
+            self.closed.wait(_GATHER_S)  # or Python would run once for each USB packet
+        return len(piece)
+
+    def _count_lost(self, offset: int, seconds: int, fraction: float) -> None:
+        if self._last_time:
+            last_offset, last_seconds, last_fraction = self._last_time
+            elapsed = (seconds - last_seconds + fraction - last_fraction) * self._sample_rate
+            self.n_lost_samples += max(round(elapsed) - (offset - last_offset), 0)
+        self._last_time = (offset, seconds, fraction)
+
+
+class Receiver(SampleInput):
+    """A UHD or Soapy device. Reading raises `DataError` if it stops delivering."""
+
+    def __init__(self, address: str, tuning: Tuning) -> None:
+        self.name = address
+        self.sample_rate, self.frequency = tuning.sample_rate, tuning.frequency
+        device = open_device(address, tuning, transmit=False)
+        device.set_min_output_buffer(_BUFFER_SAMPLES)
+        self._tap = _Tap(tuning.sample_rate)
+        self._graph = gr.top_block("radio")
+        self._graph.connect(device, self._tap)
+        self._silent_s = 0.0
+        self._left_to_drain = _BUFFER_SAMPLES + self._tap.pieces.maxsize * _PIECE_SAMPLES
+
+    @property
+    def n_overflows(self) -> int:
+        return self._tap.n_overflows
+
+    @property
+    def n_lost_samples(self) -> int:
+        """Samples lost to overflows; 0 if the driver gives no time stamps."""
+        return self._tap.n_lost_samples
+
+    def reader(self) -> PieceReader:
+        self._graph.start()
+        return PieceReader(self._next_piece, self._close)
+
+    def _next_piece(self, timeout_s: float) -> np.ndarray | None:
+        try:
+            piece = self._tap.pieces.get(timeout=timeout_s)
+        except queue.Empty:
+            if self.finishing:
+                return None
+            self._silent_s += timeout_s
+            if self._silent_s > SILENCE_LIMIT_S:
+                raise DataError(f"{self.name} stopped delivering samples; unplugged?") from None
+            return np.empty(0, np.complex64)
+        self._silent_s = 0
+        if self.finishing:
+            # Hand on the backlog. A short piece was all that the device's buffer held.
+            if self._left_to_drain <= 0:
+                return None
+            caught_up = len(piece) < _PIECE_SAMPLES and self._tap.pieces.empty()
+            self._left_to_drain = 0 if caught_up else self._left_to_drain - len(piece)
+        return piece
+
+    def _close(self) -> None:
+        self._tap.closed.set()
+        self._graph.stop()
+        self._graph.wait()

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""SigMF annotations for a recording, in any number and with flat memory."""
+
+import heapq
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files import PathLike, check_writable, replacing
+from . import sigmf_paths
+from .reader import Recording
+from .sigmf_reader import data_file
+from .sigmf_writer import describe
+
+GENERATOR = "gr-chanest"
+_START = "core:sample_start"
+
+
+def metadata_beside(path: PathLike) -> Path:
+    """Where the metadata of the recording at `path` is, or would be."""
+    if sigmf_paths.is_archive(path):
+        raise InputError(f"{path} is an archive, which cannot be annotated; unpack it with tar")
+    return sigmf_paths.pair(Path(path).with_suffix("") if os.path.isfile(path) else path)[0]
+
+
+def _describe_plain(recording: Recording, data: Path) -> dict[str, Any]:
+    """Metadata for a raw or WAV file, which SigMF calls a non-conforming dataset."""
+    assert recording.extents
+    if recording.encoding.width == 3:
+        raise InputError(f"SigMF has no 24-bit type, so {recording.name} cannot be annotated")
+    offset, length = recording.extents[0]
+    metadata = describe(
+        recording.encoding,
+        recording.sample_rate,
+        recording.frequency,
+        num_channels=recording.channels,
+        trailing_bytes=data.stat().st_size - offset - length or None,
+    )
+    if offset:
+        metadata["captures"][0]["core:header_bytes"] = offset
+    return metadata
+
+
+class Annotations:
+    """Collects annotations in order of time; `save` writes them to the metadata file `path`.
+
+    A SigMF recording's other metadata is kept, and so are the annotations of other programs.
+    """
+
+    def __init__(self, recording: Recording, recording_path: PathLike, path: PathLike) -> None:
+        if recording.extents is None or sigmf_paths.is_archive(recording_path):
+            raise InputError(f"{recording.name} cannot be annotated: it is a pipe or an archive")
+        if not os.fspath(path).lower().endswith(sigmf_paths.META):
+            raise InputError(f"{path}: the name of SigMF metadata ends in {sigmf_paths.META}")
+        check_writable(path)
+        data = data_file(recording_path) if recording.metadata else Path(recording_path)
+        self._metadata = recording.metadata or _describe_plain(recording, data)
+        if sigmf_paths.pair(path)[1].name != data.name:
+            self._metadata["global"]["core:dataset"] = data.name
+        if os.path.exists(path) and data_file(path).name != data.name:
+            raise InputError(f"{path} describes another recording; give --annotations another name")
+        self._path = path
+        self._first_sample = int(self._metadata["global"].get("core:offset") or 0)
+        self._spool = tempfile.TemporaryFile("w+")  # noqa: SIM115
+
+    def add(self, start: int, count: int, fields: dict[str, Any]) -> None:
+        """`fields` are SigMF's, with their `core:` prefix."""
+        place = {_START: self._first_sample + start, "core:sample_count": count}
+        print(json.dumps({**place, **fields, "core:generator": GENERATOR}), file=self._spool)
+
+    def save(self) -> None:
+        metadata = dict(self._metadata)
+        others = [a for a in metadata.pop("annotations") if a.get("core:generator") != GENERATOR]
+        self._spool.seek(0)
+        merged = heapq.merge(sorted(others, key=_start), map(json.loads, self._spool), key=_start)
+        with replacing(self._path) as file:
+            head = json.dumps(metadata, indent=4).removesuffix("\n}")
+            file.write(f'{head},\n    "annotations": ['.encode())
+            for index, annotation in enumerate(merged):
+                file.write(f"{',' if index else ''}\n        {json.dumps(annotation)}".encode())
+            file.write(b"\n    ]\n}\n")
+
+    def close(self) -> None:
+        self._spool.close()
+
+
+def _start(annotation: dict[str, Any]) -> float:
+    start = annotation.get(_START)
+    return start if isinstance(start, int | float) else 0

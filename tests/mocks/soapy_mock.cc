@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A SoapySDR driver, "mock", that receives from and transmits to files of cf32.
+//
+// Device arguments:
+//   rx=FILE           replay this file, then time out like a radio that has stalled
+//   loop=1            replay it for ever
+//   paced=1           move samples at the sample rate, and overflow like a real radio when
+//                     more than fifo=SAMPLES (default 262144) wait to be read
+//   overflow=N        drop lost=SAMPLES (default 1000) after each N that were delivered
+//   vanish=N          fail every call after N samples
+//   tx=FILE           write what is transmitted
+//   log=FILE          write a line for each setting, and for each end of a burst
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cmath>
+#include <fstream>
+#include <thread>
+
+namespace {
+
+using clock_type = std::chrono::steady_clock;
+using SoapySDR::Kwargs;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+using SoapySDR::Stream;
+using names = std::vector<std::string>;
+
+constexpr long long sample_bytes = 8;
+constexpr long long mtu = 8192;
+constexpr double rate_step = 1000;
+
+class mock_device : public SoapySDR::Device
+{
+public:
+    explicit mock_device(Kwargs args)
+        : d_args(std::move(args)), d_in(d_args["rx"], std::ios::binary | std::ios::ate),
+          d_out(d_args["tx"], std::ios::binary), d_log(d_args["log"]),
+          d_length(d_in ? d_in.tellg() / sample_bytes : 0)
+    {
+        d_log.precision(12);
+    }
+
+    std::string getDriverKey() const override { return "mock"; }
+    std::string getHardwareKey() const override { return "mock"; }
+    size_t getNumChannels(int) const override { return 1; }
+    names getStreamFormats(int, size_t) const override { return { SOAPY_SDR_CF32 }; }
+    size_t getStreamMTU(Stream*) const override { return mtu; }
+
+    names listAntennas(int, size_t) const override { return { "TX/RX", "RX2" }; }
+    std::string getAntenna(int, size_t) const override { return "TX/RX"; }
+    void setAntenna(int, size_t, const std::string& name) override { note("antenna", name); }
+
+    names listGains(int, size_t) const override { return { "TUNER" }; }
+    Range getGainRange(int, size_t, const std::string&) const override { return { 0, 50 }; }
+    double getGain(int, size_t, const std::string&) const override { return d_gain; }
+    void setGain(int, size_t, const std::string&, double gain) override
+    {
+        note("gain", d_gain = gain);
+    }
+    bool hasGainMode(int, size_t) const override { return true; }
+    bool hasFrequencyCorrection(int, size_t) const override { return true; }
+
+    names listFrequencies(int, size_t) const override { return { "RF" }; }
+    RangeList getFrequencyRange(int, size_t, const std::string&) const override
+    {
+        return { Range(24e6, 6e9) };
+    }
+    double getFrequency(int, size_t, const std::string&) const override { return d_frequency; }
+    void setFrequency(int, size_t, const std::string&, double frequency, const Kwargs&) override
+    {
+        note("frequency", d_frequency = frequency);
+    }
+
+    RangeList getSampleRateRange(int, size_t) const override { return { Range(48e3, 3.2e6) }; }
+    double getSampleRate(int, size_t) const override { return d_rate; }
+    void setSampleRate(int, size_t, double rate) override
+    {
+        note("rate", d_rate = std::clamp(std::round(rate / rate_step) * rate_step, 48e3, 3.2e6));
+    }
+
+    Stream* setupStream(int, const std::string&, const std::vector<size_t>&, const Kwargs&) override
+    {
+        return reinterpret_cast<Stream*>(this);
+    }
+
+    int activateStream(Stream*, int, long long, size_t) override
+    {
+        d_start = clock_type::now();
+        d_active = true;
+        return 0;
+    }
+
+    int deactivateStream(Stream*, int, long long) override
+    {
+        d_active = false;
+        return 0;
+    }
+
+    int readStream(Stream*, void* const* buffers, size_t wanted, int& flags, long long& time_ns,
+                   long timeout_us) override
+    {
+        if (!d_active || d_length == 0 || (d_time >= d_length && !number("loop"))) {
+            return time_out(timeout_us);
+        }
+        if (has_vanished()) {
+            return SOAPY_SDR_STREAM_ERROR;
+        }
+        if (const long long lost = samples_to_drop()) {
+            d_time += lost;
+            note("overflow", lost);
+            return SOAPY_SDR_OVERFLOW;
+        }
+        const long long position = d_time % d_length;
+        long long count = std::min({ static_cast<long long>(wanted), mtu, d_length - position });
+        if (const long long period = number("overflow")) {
+            count = std::min(count, period - d_moved % period);
+        }
+        d_in.seekg(position * sample_bytes);
+        d_in.read(static_cast<char*>(buffers[0]), count * sample_bytes);
+        flags = SOAPY_SDR_HAS_TIME;
+        time_ns = std::llround(static_cast<double>(d_time) / d_rate * 1e9);
+        return advance(count);
+    }
+
+    int writeStream(Stream*, const void* const* buffers, size_t given, int& flags, long long,
+                    long) override
+    {
+        if (buffers[0] == nullptr) { // UHD's empty packet at the start and the end
+            return static_cast<int>(given);
+        }
+        if (has_vanished()) {
+            return SOAPY_SDR_STREAM_ERROR;
+        }
+        const auto count = static_cast<long long>(given);
+        d_out.write(static_cast<const char*>(buffers[0]), count * sample_bytes).flush();
+        if ((flags & SOAPY_SDR_END_BURST) != 0) {
+            note("end_burst", d_moved + count);
+        }
+        return advance(count);
+    }
+
+    int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
+    {
+        return time_out(timeout_us);
+    }
+
+private:
+    template <typename T>
+    void note(const char* what, const T& value)
+    {
+        d_log << what << ' ' << value << std::endl;
+    }
+
+    long long number(const char* key, long long fallback = 0) const
+    {
+        const auto entry = d_args.find(key);
+        return entry == d_args.end() ? fallback : std::stoll(entry->second);
+    }
+
+    bool has_vanished() const { return number("vanish") != 0 && d_moved >= number("vanish"); }
+
+    static int time_out(long timeout_us)
+    {
+        std::this_thread::sleep_for(std::chrono::microseconds(std::min(timeout_us, 50000L)));
+        return SOAPY_SDR_TIMEOUT;
+    }
+
+    long long samples_to_drop()
+    {
+        const long long period = number("overflow");
+        if (period != 0 && d_moved % period == 0 && d_moved != d_dropped_at) {
+            d_dropped_at = d_moved;
+            return number("lost", 1000);
+        }
+        const std::chrono::duration<double> elapsed = clock_type::now() - d_start;
+        const long long waiting = std::llround(elapsed.count() * d_rate) - d_time;
+        return number("paced") != 0 && waiting > number("fifo", 262144) ? waiting : 0;
+    }
+
+    int advance(long long count)
+    {
+        d_time += count;
+        d_moved += count;
+        if (number("paced") != 0) {
+            const std::chrono::duration<double> due(static_cast<double>(d_time) / d_rate);
+            std::this_thread::sleep_until(d_start + due);
+        }
+        return static_cast<int>(count);
+    }
+
+    Kwargs d_args;
+    std::ifstream d_in;
+    std::ofstream d_out;
+    std::ofstream d_log;
+    long long d_length;
+    long long d_time = 0;  // in samples, the dropped ones included
+    long long d_moved = 0; // samples delivered or transmitted
+    long long d_dropped_at = 0;
+    double d_rate = 1e6;
+    double d_frequency = 100e6;
+    double d_gain = 0;
+    std::atomic<bool> d_active{ false };
+    clock_type::time_point d_start;
+};
+
+SoapySDR::KwargsList find_mock(const Kwargs& args) { return { args }; }
+SoapySDR::Device* make_mock(const Kwargs& args) { return new mock_device(args); }
+
+const SoapySDR::Registry registration("mock", &find_mock, &make_mock, SOAPY_SDR_ABI_VERSION);
+
+} // namespace

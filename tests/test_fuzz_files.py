@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Seeded fuzzing of file reassembly and the recording readers.
+
+CHANEST_FUZZ_ROUNDS=20000 makes it a long run.
+"""
+
+import contextlib
+import copy
+import io
+import json
+import os
+import random
+
+import numpy as np
+import pytest
+from gnuradio.chanest.errors import InputError
+from gnuradio.chanest.recordings import create_recording, open_recording
+from gnuradio.chanest.transfer import Assembler, OutgoingFile
+
+ROUNDS = int(os.environ.get("CHANEST_FUZZ_ROUNDS", "300"))
+EDGES = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\x01\0", b"\x03\0", b"\xfe\xff"]
+VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    0.5,
+    3,
+    2**63,
+    10**400,
+    1e308,
+    float("nan"),
+    "",
+    "\0",
+    "2M",
+    [],
+    [1],
+    {},
+]
+
+
+def mutate(rng, data, span):
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(min(span, len(data)) + 1)
+        new = rng.choice([rng.randbytes(rng.randint(1, 4)), rng.choice(EDGES)])
+        end = rng.choices([at + len(new), at, at + 9, len(data)], [12, 1, 1, 1])[0]
+        data[at:end] = new
+    return bytes(data)
+
+
+def save(path):
+    with create_recording(path, sample_rate=1e6, frequency=1e8) as writer:
+        writer.write(np.exp(1j * np.arange(100)) / 2)
+    return path.read_bytes()
+
+
+def read_or_refuse(path):
+    """Whether it could be read. Any error but InputError fails the test."""
+    with contextlib.suppress(InputError):
+        recording = open_recording(path)
+        assert sum(map(len, recording.chunks(64))) <= min(recording.n_samples, 20_000)
+        assert recording.sample_rate is None or 0 < recording.sample_rate <= 1e12
+        return True
+    return False
+
+
+@pytest.mark.parametrize(
+    ("name", "span"),
+    [
+        ("a.wav", 48),
+        ("a.sigmf-meta", 999),
+        ("a.sigmf", 3000),
+        ("a.sigmf.gz", 999),
+        ("a.sigmf.zip", 1999),
+    ],
+)
+def test_damaged_bytes(tmp_path, name, span):
+    rng, path = random.Random(name), tmp_path / name
+    original, outcomes = save(path), set()
+    for _ in range(ROUNDS):
+        path.write_bytes(mutate(rng, original, span))
+        outcomes.add(read_or_refuse(path))
+    assert outcomes == {True, False}
+
+
+def test_sigmf_fields_of_any_type(tmp_path):
+    rng, path = random.Random(7), tmp_path / "a.sigmf-meta"
+    original, outcomes = json.loads(save(path)), set()
+    original["captures"].append({"core:sample_start": 50})
+    original["annotations"].append({"core:sample_start": 5})
+    core = "datatype sample_rate num_channels offset dataset trailing_bytes sha512 version"
+    core += " header_bytes sample_start sample_count frequency"
+    for _ in range(ROUNDS):
+        metadata = copy.deepcopy(original)
+        parts = [metadata["global"], *metadata["captures"], *metadata["annotations"]]
+        for _ in range(rng.randint(1, 4)):
+            rng.choice(parts)[f"core:{rng.choice(core.split())}"] = rng.choice(VALUES)
+        if rng.random() < 0.1:
+            metadata[rng.choice(list(metadata))] = rng.choice(VALUES)
+        path.write_text(json.dumps(metadata))
+        outcomes.add(read_or_refuse(path))
+    assert outcomes == {True, False}
+
+
+def test_reassembly_stays_in_bounds_and_never_passes_a_wrong_file(tmp_path):
+    rng, path, outcomes = random.Random(8), tmp_path / "out", set()
+    for _ in range(ROUNDS):
+        data = rng.randbytes(rng.randint(1, 400))
+        packets = list(OutgoingFile(io.BytesIO(data), rng.randint(1, 90)).packets())
+        packets += [mutate(rng, rng.choice(packets), 20) for _ in range(rng.randint(0, 6))]
+        rng.shuffle(packets)
+        with Assembler(path, max_size=5000) as file:
+            for packet in packets:
+                file.add(packet)
+            intact = file.verify()
+        assert path.stat().st_size == file.size <= 5000
+        assert file.received + sum(end - start for start, end in file.missing()) == file.size
+        assert not intact or path.read_bytes() == data
+        outcomes.add(intact)
+    assert outcomes == {True, False}
