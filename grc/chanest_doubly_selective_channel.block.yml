@@ -100,7 +100,7 @@ templates:
 documentation: |-
   Simulates a moving radio channel: Rayleigh paths with a Jakes spectrum at fractional delays, carrier and clock offset, and white noise. The mean gain is 1, and delays are flat to 0.45 of the sample rate on each side.
 
-  SNR sets the noise in the whole sample band against Signal power, which should be the input's mean power within bursts. A positive clock offset means that the transmitter's clock is the faster one.
+  SNR sets the noise in the whole sample band against Signal power, which should be the input's mean power within bursts. A positive clock offset means that the receiver's clock is the faster one.
 
   The optional gains output is the truth: each path's gain at each sample, with the carrier offset's rotation.
 

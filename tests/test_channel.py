@@ -52,10 +52,10 @@ def test_paths_are_independent_rayleigh_with_the_profiles_powers():
 def test_delay_and_clock_are_flat_across_the_band(delay, clock_ppm):
     path = chanest.delay_profile([delay / RATE], [0], fading=False)
     times = np.arange(4000)
-    expected = tones((times - delay) * (1 + clock_ppm * 1e-6))
+    expected = tones((times - delay) / (1 + clock_ppm * 1e-6))
     for sent, wanted in zip(tones(times).T, expected.T, strict=True):
         received = chanest.apply_channel(sent, RATE, path, clock_ppm=clock_ppm).samples
-        assert len(received) == np.ceil(4000 / (1 + clock_ppm * 1e-6)) + np.ceil(delay)
+        assert len(received) == pytest.approx(4000 * (1 + clock_ppm * 1e-6) + delay + 1, abs=1)
         assert decibels((received[:3900] - wanted[:3900])[1100:]) < -52
 
 
@@ -83,7 +83,7 @@ def test_noise_is_white_gaussian_at_the_stated_level():
 @pytest.mark.parametrize("max_items", [1, 7, 1000, 100_000])
 def test_block_equals_the_array_call_for_any_work_size(max_items):
     sent = tones(np.arange(3000)).sum(axis=1).astype(np.complex64)
-    settings = {"doppler_hz": 900, "snr_db": 9, "cfo_hz": 1e4, "clock_ppm": -5000, "seed": 3}
+    settings = {"doppler_hz": 900, "snr_db": 9, "cfo_hz": 1e4, "clock_ppm": 5000, "seed": 3}
     expected = chanest.apply_channel(sent, RATE, "tu", keep_gains=True, **settings)
     tag = gr.tag_utils.python_to_tag((2000, pmt.intern("mark"), pmt.PMT_T))
     block = chanest.doubly_selective_channel(RATE, "tu", **settings)

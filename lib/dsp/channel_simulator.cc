@@ -89,7 +89,7 @@ void channel_simulator::set_cfo_hz(double cfo_hz)
 void channel_simulator::set_clock_ppm(double clock_ppm)
 {
     require(std::abs(clock_ppm) <= 1e5, "clock_ppm must be within +-100000");
-    d_clock.set_step(1 + 1e-6 * clock_ppm);
+    d_clock.set_step(1 / (1 + 1e-6 * clock_ppm));
 }
 
 void channel_simulator::set_snr_db(double snr_db, double signal_power)

@@ -11,7 +11,7 @@
 
 namespace gr::chanest::dsp {
 
-/// y[n] = sum over paths of gain_p[n] u(n - delay_p) + noise[n], where u(t) = x(t (1 + clock
+/// y[n] = sum over paths of gain_p[n] u(n - delay_p) + noise[n], where u(t) = x(t / (1 + clock
 /// offset)) and the gains include the carrier offset's rotation, which is zero at n = 0.
 ///
 /// Output n belongs to the time of input n: the filters look ahead and add no delay. Samples
@@ -31,7 +31,7 @@ public:
     void set_doppler_hz(double doppler_hz);
     /// Within half the sample rate.
     void set_cfo_hz(double cfo_hz);
-    /// How much faster the transmitter's clock runs, within +-100,000 ppm.
+    /// How much faster the receiver's clock runs, within +-100,000 ppm.
     void set_clock_ppm(double clock_ppm);
     /// Noise over the whole band, `snr_db` below `signal_power`. Infinity gives none.
     void set_snr_db(double snr_db, double signal_power);

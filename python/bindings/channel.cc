@@ -62,7 +62,7 @@ void bind_channel_block(py::module& module)
         .def("set_cfo_hz", &block::set_cfo_hz, "cfo_hz"_a,
              "Set the carrier offset. The phase stays continuous.")
         .def("set_clock_ppm", &block::set_clock_ppm, "clock_ppm"_a,
-             "Set how much faster the transmitter's sample clock runs.");
+             "Set how much faster the receiver's sample clock runs.");
 }
 
 /// Feeds `samples` and returns the output that is ready, with its gains if they are wanted.

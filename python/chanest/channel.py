@@ -47,7 +47,7 @@ def apply_channel(
     """Pass `samples` through the channel; the result equals the block's, bit for bit.
 
     The output starts at the time of the first input and runs on by the longest delay. Noise
-    lies `snr_db` below `signal_power`. `clock_ppm` is how much faster the transmitter's clock
+    lies `snr_db` below `signal_power`. `clock_ppm` is how much faster the receiver's clock
     runs. `keep_gains` keeps the true path gains.
     """
     if isinstance(delay_profile, str):

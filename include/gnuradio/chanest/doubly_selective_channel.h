@@ -23,7 +23,7 @@ public:
     static constexpr double no_noise = std::numeric_limits<double>::infinity();
 
     /// `snr_db` sets the noise in the whole sample band against `signal_power`, the input's mean
-    /// power within bursts. `clock_ppm` is how much faster the transmitter's clock runs.
+    /// power within bursts. `clock_ppm` is how much faster the receiver's clock runs.
     static sptr make(double sample_rate, const delay_profile& profile, double doppler_hz = 0,
                      double snr_db = no_noise, double signal_power = 1, double cfo_hz = 0,
                      double clock_ppm = 0, std::uint64_t seed = 0);

@@ -55,7 +55,7 @@ def add_channel_options(
         type=number,
         default=0.0,
         metavar="PPM",
-        help="how much faster the transmitter's clock runs (default: 0)",
+        help="how much faster the receiver's clock runs (default: 0)",
     )
     group.add_argument("--seed", type=integer(0), default=0, metavar="N", help="default: 0")
 

@@ -97,7 +97,7 @@ def propagate(bursts: Sequence[Samples], scenario: Scenario, rng: np.random.Gene
             signal_power=signal_power,
             cfo_hz=truth.cfo_hz,
             clock_ppm=scenario.clock_ppm,
-        ).samples[: math.ceil(len(sent) / (1 + 1e-6 * scenario.clock_ppm))]
+        ).samples[: math.ceil(len(sent) * (1 + 1e-6 * scenario.clock_ppm))]
         pieces.append(received * np.complex64(np.exp(2j * np.pi * rng.random())))
         truths.append(truth)
         position += len(received)
