@@ -75,7 +75,6 @@ class RateConversion:
         #: The radio's samples for each of the link's.
         self.ratio = _nearest_ratio(sample_rate / link_rate)
         self._receive_taps = self._low_pass(_WIDE_CUTOFF if offset_hz is None else _NARROW_CUTOFF)
-        self._receive_delay = (len(self._receive_taps) // 2) / self.ratio.denominator
 
     @property
     def is_identity(self) -> bool:
@@ -84,16 +83,18 @@ class RateConversion:
     @property
     def receive_padding(self) -> int:
         """The zeros that push a recording's last samples through `receive_blocks`."""
-        return 0 if self.is_identity else _DC_BLOCK + math.ceil(4 * self._receive_delay)
+        filter_span = len(self._receive_taps) // self.ratio.denominator
+        return 0 if self.is_identity else _DC_BLOCK + 2 * filter_span
 
     @property
     def transmit_padding(self) -> int:
         """The zeros, at the link's rate, that push the last burst through `transmit_blocks`."""
-        return len(self._low_pass(_TRANSMIT_CUTOFF)) // self.ratio.numerator * (self.ratio != 1)
+        filter_span = len(self._low_pass(_TRANSMIT_CUTOFF)) // self.ratio.numerator
+        return 0 if self.ratio == 1 else 2 * filter_span
 
     def radio_sample(self, link_sample: float) -> int:
         """The radio's sample that comes out of `receive_blocks` as `link_sample`."""
-        return max(round(link_sample * float(self.ratio) - self._receive_delay), 0)
+        return round(link_sample * float(self.ratio))
 
     def receive_blocks(self) -> list[Any]:
         """The chain from the radio to the link; it may be empty. Keep it while it runs."""
@@ -102,16 +103,14 @@ class RateConversion:
             # The shift would turn the radio's DC, which is easy to remove, into a tone.
             chain += [_RemoveDc(), self._shift(-self.offset_hz)]
         if self.ratio != 1:
-            chain.append(_resampler(1 / self.ratio, self._receive_taps))
+            chain += _resampler(1 / self.ratio, self._receive_taps)
         return chain
 
     def transmit_blocks(self) -> list[Any]:
-        """The chain from the link to the radio; it may be empty. Tags stay on their samples."""
+        """The chain from the link to the radio; it may be empty. Resampling drops tags."""
         chain = []
         if self.ratio != 1:
-            taps = self._low_pass(_TRANSMIT_CUTOFF)
-            chain.append(_resampler(self.ratio, _HEADROOM * taps))
-            chain[0].declare_sample_delay(math.ceil(len(taps) / 2 / self.ratio.numerator))
+            chain += _resampler(self.ratio, _HEADROOM * self._low_pass(_TRANSMIT_CUTOFF))
         if self.offset_hz:
             chain.append(self._shift(self.offset_hz))
         return chain
@@ -137,8 +136,16 @@ class RateConversion:
         )
 
 
-def _resampler(ratio: Fraction, taps: np.ndarray) -> Any:
+def _resampler(ratio: Fraction, taps: np.ndarray) -> list[Any]:
+    """Blocks that resample without delay, so that sample numbers only scale."""
     from gnuradio.filter import rational_resampler_ccf
 
+    # GNU Radio's resampler starts with a full window, which would swallow the first samples.
+    window = math.ceil(len(taps) / ratio.numerator)
+    lead_in = blocks.delay(
+        gr.sizeof_gr_complex, round(window - 1 - len(taps) // 2 / ratio.numerator)
+    )
+    # It also passes some tags on too late to be seen, so it gets none.
+    lead_in.set_tag_propagation_policy(gr.TPP_DONT)
     scaled = (taps * ratio.numerator).tolist()
-    return rational_resampler_ccf(ratio.numerator, ratio.denominator, scaled)
+    return [lead_in, rational_resampler_ccf(ratio.numerator, ratio.denominator, scaled)]

@@ -12,7 +12,7 @@ from ..files import is_stdout, is_stream
 from ..link import link_tx
 from ..profiles import load_profile
 from ..radios import Tuning, is_address, is_device, is_socket
-from ..radios.devices import SILENCE_LIMIT_S, open_device
+from ..radios.devices import open_device
 from ..rate_conversion import RateConversion
 from ..recordings import RecordingSink, Writer, create_recording
 from ..recordings.encoding import Encoding
@@ -25,8 +25,6 @@ from ._progress import Progress
 from ._radio_options import ADDRESS_HELP, add_radio_options, clean_stdout, on_interrupt, tuning
 
 log = logging.getLogger(__name__)
-
-_RADIO_TAIL_S = 0.2
 
 
 def _repeat(text: str) -> int | None:
@@ -115,9 +113,7 @@ def _send(
         bar = stack.enter_context(Progress(transmission.n_samples, "S"))
         if is_device(args.output):
             radio = open_device(args.output, settings, transmit=True)
-            transmission.run(
-                conversion, radio, bar.show, tail_s=_RADIO_TAIL_S, stall_limit_s=SILENCE_LIMIT_S
-            )
+            transmission.run(conversion, radio, bar.show, is_radio=True)
         else:
             sink = RecordingSink(stack.enter_context(_writer(args, transmission, settings)))
             transmission.run(conversion, sink, bar.show)

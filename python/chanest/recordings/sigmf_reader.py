@@ -44,11 +44,13 @@ def _parse_metadata(file: IO[bytes], name: str) -> dict[str, Any]:
     text = file.read(MAX_METADATA_BYTES + 1)
     if len(text) > MAX_METADATA_BYTES:
         raise InputError(f"{name}: the metadata is over {MAX_METADATA_BYTES >> 20} MiB")
+    if not text.strip():
+        raise InputError(f"{name}: the metadata is empty")
     try:
         # The fields that matter here are ASCII, so a comment in a legacy code page is harmless.
         metadata = json.loads(text.decode(json.detect_encoding(text), errors="replace"))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: the metadata is not valid JSON: {error}") from None
+        raise InputError(f"{name}: the metadata is not valid JSON in UTF-8: {error}") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise InputError(f'{name}: the metadata has no "global" object')
     for section in ("captures", "annotations"):
@@ -129,6 +131,8 @@ def _describe(
     rate = _number(fields, "core:sample_rate", name)
     if rate is not None and rate <= 0:
         raise InputError(f"{name}: core:sample_rate is {rate:g}")
+    if rate is None:
+        log.warning("%s: the metadata gives no sample rate", name)
     extents = _extents(metadata, encoding.sample_bytes * channels, size, name)
     frequency = _number(captures[0], "core:frequency", name) if captures else None
     recording = Recording(name, encoding, opener, extents, rate, frequency, channels)

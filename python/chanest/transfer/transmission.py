@@ -3,14 +3,16 @@
 
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..errors import DataError
 from ..link import link_tx
+from ..radios.devices import SILENCE_LIMIT_S
 from ..rate_conversion import RateConversion
 from ..recordings.blocks import WORK_DONE
 from ..recordings.stream import POLL_S
@@ -18,6 +20,7 @@ from .header import HEADER_BYTES
 from .sender import OutgoingFile
 
 _BUFFER_SAMPLES = 1 << 16
+_RADIO_TAIL_S = 0.2  # of zeros, which push the last burst out of the radio's buffers
 
 
 class _Pad(gr.basic_block):
@@ -46,6 +49,30 @@ class _Pad(gr.basic_block):
         return count
 
 
+class _MarkBursts(gr.sync_block):
+    """Tags bursts that follow each other from sample 0, given where each ends."""
+
+    def __init__(self, ends: Iterator[int]) -> None:
+        super().__init__("mark_bursts", in_sig=[np.complex64], out_sig=[np.complex64])
+        self._marks = self._all_marks(ends)
+        self._next = next(self._marks, None)
+
+    @staticmethod
+    def _all_marks(ends: Iterator[int]) -> Iterator[tuple[int, Any]]:
+        start_key, end_key = pmt.intern("tx_sob"), pmt.intern("tx_eob")
+        for start, end in itertools.pairwise(itertools.chain([0], ends)):
+            yield start, start_key
+            yield end - 1, end_key
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        out = output_items[0]
+        out[:] = input_items[0]
+        while self._next and self._next[0] < self.nitems_written(0) + len(out):
+            self.add_item_tag(0, *self._next, pmt.PMT_T)
+            self._next = next(self._marks, None)
+        return len(out)
+
+
 class Transmission:
     """Sends `outgoing` through `link`, `repeat` times, or for ever if that is None."""
 
@@ -54,11 +81,12 @@ class Transmission:
     ) -> None:
         self._outgoing, self._link, self._repeat = outgoing, link, repeat
         n_full, rest = divmod(outgoing.size, outgoing.packet_size)
+        self._burst_lengths = [
+            (link.profile.burst_len(HEADER_BYTES + size, mcs) + gap, count)
+            for size, count in ((outgoing.packet_size, n_full), (rest, int(rest > 0)))
+        ]
         #: The link's samples for one copy of the file.
-        self.samples_per_copy = sum(
-            count * (link.profile.burst_len(HEADER_BYTES + size, mcs) + gap)
-            for count, size in ((n_full, outgoing.packet_size), (int(rest > 0), rest))
-        )
+        self.samples_per_copy = sum(length * count for length, count in self._burst_lengths)
         self.n_samples = None if repeat is None else repeat * self.samples_per_copy
         #: The link's samples that have left for the sink.
         self.n_sent = 0
@@ -72,20 +100,20 @@ class Transmission:
         sink: Any,
         show: Callable[[int], None],
         *,
-        tail_s: float = 0.0,
-        stall_limit_s: float = float("inf"),
+        is_radio: bool = False,
     ) -> None:
         """Run to the end or until cancelled, calling `show(n_sent)` ten times a second.
 
-        `tail_s` of zeros follow, to push the last burst out of a radio's buffers. A sink that
-        takes nothing for `stall_limit_s` raises `DataError`.
+        A radio gets burst tags and a tail of zeros, and raises `DataError` if it stalls.
         """
-        padding = max(round(tail_s * conversion.link_rate), conversion.transmit_padding)
-        stall_limit_s += _BUFFER_SAMPLES / conversion.link_rate
-        pad = _Pad(self.n_samples or float("inf"), padding)
+        tail = round(_RADIO_TAIL_S * conversion.link_rate) if is_radio else 0
+        stall_limit_s = SILENCE_LIMIT_S + _BUFFER_SAMPLES / conversion.link_rate
+        pad = _Pad(self.n_samples or float("inf"), tail + conversion.transmit_padding)
+        chain = [self._link, pad, *conversion.transmit_blocks()]
+        if is_radio and conversion.ratio != 1:
+            chain.append(_MarkBursts(map(conversion.radio_sample, self._burst_ends())))
         graph = gr.top_block("tx")
-        chain = [self._link, pad, *conversion.transmit_blocks(), sink]
-        graph.connect(*chain)
+        graph.connect(*chain, sink)
         graph.start()
         feeder, waiter = (threading.Thread(target=job) for job in (self._feed, graph.wait))
         feeder.start()
@@ -96,7 +124,7 @@ class Transmission:
                 waiter.join(POLL_S)
                 stalled_s = stalled_s + POLL_S if pad.n_passed == self.n_sent else 0.0
                 self.n_sent = pad.n_passed
-                if stalled_s > stall_limit_s:
+                if is_radio and stalled_s > stall_limit_s:
                     raise DataError("the radio stopped taking samples; unplugged?")
                 show(self.n_sent)
         finally:
@@ -106,10 +134,20 @@ class Transmission:
         if self._error:
             raise self._error
 
+    def _copies(self) -> Iterable[int]:
+        return itertools.count() if self._repeat is None else range(self._repeat)
+
+    def _burst_ends(self) -> Iterator[int]:
+        return itertools.accumulate(
+            length
+            for _ in self._copies()
+            for length, count in self._burst_lengths
+            for _ in range(count)
+        )
+
     def _feed(self) -> None:
-        copies = itertools.count() if self._repeat is None else range(self._repeat)
         try:
-            for _ in copies:
+            for _ in self._copies():
                 if not all(map(self._link.send, self._outgoing.packets())):
                     break
         except Exception as error:
