@@ -8,10 +8,19 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+namespace gr {
+class basic_block;
+class block;
+} // namespace gr
+
 namespace py = pybind11;
 using namespace pybind11::literals;
 
 namespace gr::chanest::python {
+
+/// The Python class of a block that derives from gr::block.
+template <class Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 
 /// A NumPy argument, converted to contiguous T if it is anything else.
 template <class T>

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/chanest/burst_sync.h>
 #include <gnuradio/chanest/cp_framer.h>
 #include <gnuradio/chanest/ksp_framer.h>
 #include <gnuradio/chanest/packet_decoder.h>
@@ -12,9 +13,6 @@
 
 namespace gr::chanest::python {
 namespace {
-
-template <class Block>
-using link_block = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 
 auto profile_fields(const profile& p)
 {
@@ -49,6 +47,13 @@ std::vector<int> carriers_at(const profile& parameters, bool pilots)
     return carriers;
 }
 
+int n_payload_symbols(const profile& parameters, int length, const std::string& mcs)
+{
+    dsp::require(length >= 1 && length <= dsp::max_packet_len,
+                 "length must be from 1 to 65535 bytes");
+    return dsp::packet_codec(parameters.n_data()).n_symbols(length, dsp::mcs::parse(mcs));
+}
+
 void bind_profile(py::module& module)
 {
     py::class_<profile>(module, "profile",
@@ -72,15 +77,13 @@ void bind_profile(py::module& module)
         .def_property_readonly(
             "data_carriers", [](const profile& p) { return carriers_at(p, false); },
             "The data carriers' numbers, rising, with 0 at DC.")
+        .def("n_payload_symbols", &n_payload_symbols, "length"_a, "mcs"_a = "qpsk-1/2",
+             "Symbols that carry a packet of `length` bytes.")
         .def(
             "burst_len",
             [](const profile& p, int length, const std::string& mcs) {
-                dsp::require(length >= 1 && length <= dsp::max_packet_len,
-                             "length must be from 1 to 65535 bytes");
                 const dsp::frame_format format(p);
-                const dsp::packet_codec codec(p.n_data());
-                return format.symbol_start(format.n_leading() +
-                                           codec.n_symbols(length, dsp::mcs::parse(mcs)));
+                return format.symbol_start(format.n_leading() + n_payload_symbols(p, length, mcs));
             },
             "length"_a, "mcs"_a = "qpsk-1/2", "Samples in the burst of a packet of `length` bytes.")
         .def(
@@ -172,23 +175,29 @@ void bind_link(py::module& module, py::module& /*kernels*/)
 {
     bind_profile(module);
 
-    link_block<packet_encoder>(module, "packet_encoder",
-                               "PDUs on 'pdus' to the data carriers of header and payload symbols.")
+    block_class<packet_encoder>(
+        module, "packet_encoder",
+        "PDUs on 'pdus' to the data carriers of header and payload symbols.")
         .def(py::init(&packet_encoder::make), "profile"_a, "mcs"_a = "qpsk-1/2")
         .def("set_mcs", &packet_encoder::set_mcs, "mcs"_a, "Change the modulation and code rate.")
         .def("send", &send_packet, "packet"_a,
              "Queue a packet, waiting for room. Returns False if the flowgraph has stopped.")
         .def("finish", &packet_encoder::finish, "End the stream once every packet is out.");
 
-    link_block<ksp_framer>(module, "ksp_framer", "Builds bursts of known-symbol-padding OFDM.")
+    block_class<ksp_framer>(module, "ksp_framer", "Builds bursts of known-symbol-padding OFDM.")
         .def(py::init(&ksp_framer::make), "profile"_a, "gap"_a = 400);
 
-    link_block<cp_framer>(module, "cp_framer", "Builds bursts of cyclic-prefix OFDM.")
+    block_class<cp_framer>(module, "cp_framer", "Builds bursts of cyclic-prefix OFDM.")
         .def(py::init(&cp_framer::make), "profile"_a, "gap"_a = 400);
 
-    link_block<packet_decoder>(module, "packet_decoder",
-                               "Equalized symbols and their SINR to PDUs on 'pdus'. Every burst's "
-                               "measurements go to 'bursts'.")
+    block_class<burst_sync>(module, "burst_sync",
+                            "Finds bursts in a stream, and gives their symbols in step, on "
+                            "frequency and at unit level.")
+        .def(py::init(&burst_sync::make), "profile"_a, "wide_search"_a = true);
+
+    block_class<packet_decoder>(module, "packet_decoder",
+                                "Equalized symbols and their SINR to PDUs on 'pdus'. Every burst's "
+                                "measurements go to 'bursts'.")
         .def(py::init(&packet_decoder::make), "profile"_a, "queue_len"_a = 0)
         .def("take", &take_bursts, "timeout_s"_a = 0.1,
              "The queued (measurements, packet or None) pairs, or None after the stream's end.");

@@ -12,3 +12,4 @@ from .profiles import load_profile as load_profile
 from .profiles import save_profile as save_profile
 
 __version__ = "1.0.0"
+from .link import link_rx as link_rx

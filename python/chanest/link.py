@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The whole transmitter and the whole receiver, each as one hierarchical block."""
 
+from typing import Any
+
 from gnuradio import gr
 
 from . import _chanest
@@ -42,3 +44,52 @@ class link_tx(gr.hier_block2):
     def finish(self) -> None:
         """End the stream once every queued packet is out."""
         self.encoder.finish()
+
+
+class link_rx(gr.hier_block2):
+    """Samples to PDUs on the port "pdus". Every burst's measurements go to the port "bursts".
+
+    The stages are the attributes `sync`, `estimator`, `equalizer` and `decoder`.
+
+    Args:
+        profile: A profile, a built-in one's name, or a TOML file.
+        queue_len: If above 0, this many results are kept for `take`.
+        wide_search: Find carrier offsets of up to a quarter of the sample rate.
+        em_iterations: For ksp, the most that a symbol gets. Zero uses the pilots alone.
+        smooth: For ksp, smooth the estimates with time-frequency polynomials.
+    """
+
+    def __init__(
+        self,
+        profile: ProfileLike = "ksp",
+        queue_len: int = 0,
+        *,
+        wide_search: bool = True,
+        em_iterations: int = 10,
+        smooth: bool = True,
+    ) -> None:
+        self.profile = load_profile(profile)
+        super().__init__(
+            "link_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
+        self.sync = _chanest.burst_sync(self.profile, wide_search)
+        self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations)
+        self.equalizer = _chanest.polynomial_equalizer(self.profile, smooth)
+        self.decoder = _chanest.packet_decoder(self.profile, queue_len)
+
+        self.connect(self, self.sync, self.estimator)
+        for port in range(self.estimator.output_signature().max_streams()):
+            self.connect((self.estimator, port), (self.equalizer, port))
+        for port in range(2):
+            self.connect((self.equalizer, port), (self.decoder, port))
+        for name in ("pdus", "bursts"):
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self.decoder, name, self, name)
+
+    def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
+        """Return (measurements, packet or None) for each queued burst, waiting up to `timeout_s`.
+
+        Returns None once the stream has ended and the queue is empty. A full queue holds the
+        flowgraph back, so keep calling this while it runs.
+        """
+        return self.decoder.take(timeout_s)

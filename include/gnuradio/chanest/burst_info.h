@@ -23,6 +23,8 @@ struct burst_info {
     bool header_ok = true;
     /// Where the preamble starts in the receiver's input.
     std::int64_t sample = 0;
+    /// The burst's length there, or the preamble's if the header failed.
+    std::int64_t n_samples = 0;
     std::int64_t length = 0; ///< of the packet, in bytes
     std::string mcs = "qpsk-1/2";
 
@@ -52,6 +54,7 @@ template <class Info, class Visitor>
 void for_each_reported(Info& burst, Visitor&& visit)
 {
     visit("sample", burst.sample);
+    visit("n_samples", burst.n_samples);
     visit("crc_ok", burst.crc_ok);
     visit("header_ok", burst.header_ok);
     visit("length", burst.length);

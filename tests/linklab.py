@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs the link on arrays, for the tests."""
+
+import numpy as np
+from gnuradio import blocks, chanest, gr
+from reference import channel
+
+BURST_POWER = 0.25**2
+
+
+def random_packets(rng, count, length=200):
+    return [rng.bytes(length) for _ in range(count)]
+
+
+def transmit(packets, profile="ksp", mcs="qpsk-1/2", gap=0, work_size=None):
+    top, tx, sink = gr.top_block(), chanest.link_tx(profile, mcs, gap), blocks.vector_sink_c()
+    top.connect(tx, sink)
+    top.start(work_size or 10_000_000)
+    for packet in packets:
+        tx.send(packet)
+    tx.finish()
+    top.wait()
+    return np.array(sink.data(), np.complex64)
+
+
+def bursts_of(packets, profile="ksp", mcs="qpsk-1/2"):
+    lengths = [chanest.load_profile(profile).burst_len(len(packet), mcs) for packet in packets]
+    return np.split(transmit(packets, profile, mcs), np.cumsum(lengths)[:-1])
+
+
+def add_noise(rng, samples, snr_db):
+    return samples + channel.noise(rng, len(samples), BURST_POWER * 10 ** (-snr_db / 10))
+
+
+def through_channel(rng, bursts, snr_db, **settings):
+    """Each burst meets its own channel. A setting may be a function of `rng`, drawn each time."""
+    pieces = [
+        channel.propagate(rng, b, **{k: v(rng) if callable(v) else v for k, v in settings.items()})
+        for b in bursts
+    ]
+    return add_noise(rng, np.concatenate(pieces), snr_db)
+
+
+def receive(samples, profile="ksp", work_size=None, **options):
+    """Returns (measurements, packet or None) for each burst."""
+    top, rx = gr.top_block(), chanest.link_rx(profile, queue_len=64, **options)
+    top.connect(blocks.vector_source_c(np.asarray(samples, np.complex64).tolist()), rx)
+    top.start(work_size or 10_000_000)
+    results = []
+    while (taken := rx.take()) is not None:
+        results += taken
+    top.wait()
+    return results
+
+
+def delivered(results):
+    return [packet for _, packet in results if packet is not None]
+
+
+def run_link(seed, count, snr_db, profile="ksp", mcs="qpsk-1/2", length=200, rx=None, **settings):
+    """Returns the share of packets delivered, and every burst's measurements."""
+    rng = np.random.default_rng(seed)
+    packets = random_packets(rng, count, length)
+    samples = through_channel(rng, bursts_of(packets, profile, mcs), snr_db, **settings)
+    results = receive(samples, profile, **(rx or {}))
+    assert set(delivered(results)) <= set(packets), "a wrong packet was delivered"
+    return len(delivered(results)) / count, [report for report, _ in results]
