@@ -104,6 +104,7 @@ def test_range_set_agrees_with_a_plain_set():
 
 
 def test_report_lines_are_strict_json():
-    bursts = [{"a": float("nan"), "b": '}, {"'}, {"a": -float("inf"), "b": "}, {"}, {"a": 1.5}]
-    lines = [json.loads(line) for line in json_lines(bursts).splitlines()]
-    assert lines == [{"a": None, "b": '}, {"'}, {"a": None, "b": "}, {"}, {"a": 1.5}]
+    rows = [(float("nan"), 1e-7, '%s"\n', 2**60, True), (0.5, -250001.5, "", None, False)]
+    lines = json_lines([dict(zip("abcde", row, strict=True)) for row in rows]).splitlines()
+    parsed = [tuple(json.loads(line).values()) for line in lines]
+    assert parsed == [(None, *rows[0][1:]), rows[1]]

@@ -12,7 +12,7 @@ from .stream import POLL_S, SampleInput
 from .writer import Writer
 
 WORK_DONE = -1
-_CHUNK = 1 << 16  # samples a call, which makes Python's share of the time negligible
+_CHUNK = 1 << 18  # samples a call, which makes Python's share of the time negligible
 
 
 class RecordingSource(gr.sync_block):

@@ -17,7 +17,7 @@ from ..files import PathLike, is_stream, replacing
 from ..units import format_si
 from . import sigmf_paths, wav
 from .encoding import RTL_SDR_ZERO, Encoding
-from .reader import Recording, warn_of_cut
+from .reader import PIPE_BYTES, Recording, warn_of_cut
 from .writer import Writer
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def _open_pipe(path: PathLike, encoding: Encoding | None) -> Recording:
         raise InputError("standard input is a terminal; pipe samples into it")
     file = open(os.dup(sys.stdin.fileno()) if piped else path, "rb", buffering=0)  # noqa: SIM115
     with contextlib.suppress(OSError, AttributeError):
-        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, 1 << 20)  # fewer reads, and more slack for a radio
+        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, PIPE_BYTES)  # fewer reads, and more slack for a radio
     if encoding:
         return Recording(name, encoding, lambda: file, None)
     header = wav.read_header(file, name)

@@ -6,6 +6,7 @@ import hashlib
 import io
 import logging
 import select
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from .stream import SampleInput
 
 log = logging.getLogger(__name__)
 
+PIPE_BYTES = 1 << 20
 _MAX_READ_BYTES = 1 << 22
 
 
@@ -77,6 +79,7 @@ class Reader:
         self._file = self._stack.enter_context(recording.open_bytes())
         self._extents = deque(_after(recording.extents or [], start * recording.frame_bytes))
         self._left_in_extent = 0
+        self._left_to_drain = PIPE_BYTES if recording.extents is None else 0
         self._partial = b""
         self._scratch = np.empty(0, np.uint8)
         self._hash = hashlib.sha512() if recording.sha512 and start == 0 else None
@@ -85,7 +88,14 @@ class Reader:
         self._stack.close()
 
     def read_into(self, out: np.ndarray, timeout_s: float | None = None) -> int:
-        self.ended |= self._recording.finishing
+        if not self._recording.finishing:
+            return self._read(out, timeout_s)
+        count = self._read(out, 0) if self._left_to_drain > 0 else 0
+        self._left_to_drain -= count * self._recording.frame_bytes
+        self.ended |= count == 0
+        return count
+
+    def _read(self, out: np.ndarray, timeout_s: float | None) -> int:
         step = max(_MAX_READ_BYTES // self._recording.frame_bytes, 1)
         done = 0
         while done < len(out) and not self.ended:
@@ -112,10 +122,11 @@ class Reader:
     def _read_frames(self, buffer: memoryview, timeout_s: float | None) -> int:
         filled = kept = len(self._partial)
         buffer[:kept] = self._partial
+        deadline = None if timeout_s is None else time.monotonic() + timeout_s
         while filled < len(buffer) and not self.ended:
             if self._recording.extents is not None:
                 count = self._read_file(buffer[filled:])
-            elif select.select([self._file], [], [], timeout_s)[0]:
+            elif self._wait_for_pipe(deadline):
                 count = self._file.readinto(buffer[filled:])
             else:
                 break
@@ -128,6 +139,10 @@ class Reader:
         if self.ended:
             self._check_end()
         return count
+
+    def _wait_for_pipe(self, deadline: float | None) -> bool:
+        wait_s = None if deadline is None else max(deadline - time.monotonic(), 0)
+        return bool(select.select([self._file], [], [], wait_s)[0])
 
     def _read_file(self, buffer: memoryview) -> int:
         try:

@@ -5,6 +5,7 @@ import json
 import math
 import os
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 from ..files import PathLike, naming, open_output
@@ -12,23 +13,27 @@ from ..files import PathLike, naming, open_output
 Burst = dict[str, Any]
 
 
-def _finite(burst: Burst) -> Burst:
-    return {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in burst.items()
-    }
+def _column(values: tuple[Any, ...]) -> tuple[str, Sequence[Any]]:
+    """A printf conversion, and the arguments with which it writes `values` as JSON."""
+    if not isinstance(values[0], float):
+        # No JSON string holds a bare newline.
+        return "%s", json.dumps(values, separators=("\n", ":"))[1:-1].split("\n")
+    if math.isfinite(sum(values)):
+        return "%.7g", values
+    return "%s", [f"{value:.7g}" if math.isfinite(value) else "null" for value in values]
 
 
 def json_lines(bursts: list[Burst]) -> bytes:
-    """One line of strict JSON for each flat dictionary; what is not finite becomes null."""
-    # One call for all is faster than one each. No string can hold a bare newline, so that can
-    # separate both the objects and their fields, and then be put right before each key.
-    separators = ("\n", ": ")
-    try:
-        text = json.dumps(bursts, separators=separators, allow_nan=False, check_circular=False)
-    except ValueError:
-        text = json.dumps([_finite(burst) for burst in bursts], separators=separators)
-    return text[1:-1].replace('\n"', ', "').encode() + b"\n"
+    """A line of strict JSON for each burst, with null for what is not finite.
+
+    All must have the same flat fields in the same order. Working by column, and with seven
+    digits, takes a third of the time of `json.dumps`.
+    """
+    values = zip(*map(dict.values, bursts), strict=True)
+    conversions, columns = zip(*map(_column, values), strict=True)
+    fields = (f'"{key}": {how}' for key, how in zip(bursts[0], conversions, strict=True))
+    template = f"{{{', '.join(fields)}}}\n"
+    return "".join([template % row for row in zip(*columns, strict=True)]).encode()
 
 
 class ReportFile:
