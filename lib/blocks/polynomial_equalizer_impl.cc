@@ -2,6 +2,8 @@
 #include <gnuradio/chanest/polynomial_equalizer.h>
 
 #include "blocks/burst_block.h"
+#include "blocks/constellation_points.h"
+#include "dsp/frame_equalizer.h"
 #include "dsp/link_equalizer.h"
 #include "dsp/mcs.h"
 
@@ -43,12 +45,118 @@ private:
     dsp::link_equalizer d_equalizer;
 };
 
+class general_mode_equalizer : public polynomial_equalizer, public burst_block
+{
+public:
+    general_mode_equalizer(const dsp::ofdm_grid& grid, std::vector<gr_complex> points,
+                           const pmt::pmt_t& length_key, std::vector<gr_complex> sync_words,
+                           int symbols_skipped)
+        : gr::block(
+              "polynomial_equalizer", io_signature::make(1, 1, grid.fft_len * sizeof(gr_complex)),
+              io_signature::make3(1, 3, grid.fft_len * sizeof(gr_complex),
+                                  grid.fft_len * sizeof(float), grid.fft_len * sizeof(gr_complex))),
+          burst_block(length_key), d_equalizer(grid), d_fft_len(grid.fft_len),
+          d_points(std::move(points)), d_length_key(length_key),
+          d_sync_words(std::move(sync_words)), d_symbols_skipped(symbols_skipped)
+    {
+    }
+
+private:
+    dsp::span<const gr_complex> initial_estimate() const
+    {
+        for (const tag_t& tag : input_tags()) {
+            if (tag.offset == 0 && tag.key == d_taps_key && pmt::is_c32vector(tag.value) &&
+                pmt::length(tag.value) == d_fft_len) {
+                std::size_t size = 0;
+                return { pmt::c32vector_elements(tag.value, size), d_fft_len };
+            }
+        }
+        return {};
+    }
+
+    template <class T>
+    void output_after_sync_words(int port, const std::vector<T>& frame)
+    {
+        if (port < n_outputs()) {
+            const std::size_t n_symbols = (frame.size() - d_sync_words.size()) / d_fft_len;
+            std::copy(frame.begin() + d_sync_words.size(), frame.end(),
+                      output<T>(port, n_symbols).begin());
+        }
+    }
+
+    void process(burst_info& /*burst*/) override
+    {
+        const dsp::span<const gr_complex> received = input<gr_complex>(0);
+        if (received.size() <= d_sync_words.size()) {
+            return;
+        }
+        d_symbols.resize(received.size());
+        d_sinr.resize(n_outputs() > 1 ? received.size() : 0);
+        d_response.resize(n_outputs() > 2 ? received.size() : 0);
+        d_equalizer.equalize(
+            { received, d_points, d_sync_words, initial_estimate(), d_symbols_skipped }, d_symbols,
+            d_sinr, d_response);
+        output_after_sync_words(0, d_symbols);
+        output_after_sync_words(1, d_sinr);
+        output_after_sync_words(2, d_response);
+    }
+
+    void tag_burst(const burst_info& burst, std::uint64_t offset) override
+    {
+        const std::uint64_t n_sync_words = d_sync_words.size() / d_fft_len;
+        for (int port = 0; port < n_outputs(); ++port) {
+            add_item_tag(port, offset, d_length_key, pmt::from_long(burst.n_symbols));
+            for (tag_t tag : input_tags()) {
+                tag.offset = offset + std::max(tag.offset, n_sync_words) - n_sync_words;
+                if (tag.key != d_length_key && tag.key != d_taps_key) {
+                    add_item_tag(port, tag);
+                }
+            }
+        }
+    }
+
+    dsp::frame_equalizer d_equalizer;
+    const std::size_t d_fft_len;
+    const std::vector<gr_complex> d_points;
+    const pmt::pmt_t d_length_key;
+    const pmt::pmt_t d_taps_key = pmt::mp("ofdm_sync_chan_taps");
+    const std::vector<gr_complex> d_sync_words;
+    const int d_symbols_skipped;
+    std::vector<gr_complex> d_symbols;
+    std::vector<float> d_sinr;
+    std::vector<gr_complex> d_response;
+};
+
 } // namespace
 
 polynomial_equalizer::sptr polynomial_equalizer::make(const chanest::profile& profile, bool smooth)
 {
     profile.validate();
     return gnuradio::make_block_sptr<link_mode_equalizer>(profile, smooth);
+}
+
+polynomial_equalizer::sptr
+polynomial_equalizer::make(int fft_len, const digital::constellation_sptr& constellation,
+                           const std::vector<std::vector<int>>& occupied_carriers,
+                           const std::vector<std::vector<int>>& pilot_carriers,
+                           const std::vector<std::vector<gr_complex>>& pilot_symbols,
+                           const std::string& len_tag_key,
+                           const std::vector<std::vector<gr_complex>>& sync_words,
+                           int symbols_skipped, bool input_is_shifted)
+{
+    const dsp::ofdm_grid grid{ fft_len, occupied_carriers, pilot_carriers, pilot_symbols,
+                               input_is_shifted };
+    const dsp::grid_layout layout(grid); // checks fft_len before it sizes the ports
+    dsp::require(!len_tag_key.empty(), "len_tag_key must not be empty");
+    dsp::require(symbols_skipped >= 0, "symbols_skipped must not be negative");
+    std::vector<gr_complex> known;
+    for (const std::vector<gr_complex>& word : sync_words) {
+        dsp::require(static_cast<int>(word.size()) == layout.fft_len(),
+                     "each of sync_words must hold fft_len values");
+        known.insert(known.end(), word.begin(), word.end());
+    }
+    return gnuradio::make_block_sptr<general_mode_equalizer>(
+        grid, checked_points(constellation), pmt::mp(len_tag_key), known, symbols_skipped);
 }
 
 } // namespace gr::chanest

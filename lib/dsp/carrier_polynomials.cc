@@ -2,6 +2,7 @@
 #include "dsp/carrier_polynomials.h"
 
 #include "dsp/polynomial_basis.h"
+#include "dsp/row_math.h"
 #include "dsp/simd.h"
 
 #include <algorithm>

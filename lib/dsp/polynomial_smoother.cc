@@ -2,6 +2,7 @@
 #include "dsp/polynomial_smoother.h"
 
 #include "dsp/polynomial_basis.h"
+#include "dsp/row_math.h"
 #include "dsp/simd.h"
 
 #include <algorithm>

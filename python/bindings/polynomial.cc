@@ -1,11 +1,69 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/chanest/ofdm_equalizer_polynomial.h>
 #include <gnuradio/chanest/polynomial_equalizer.h>
 
-namespace gr::chanest::python {
+#include "dsp/frame_equalizer.h"
+#include "dsp/polynomial_tf.h"
 
-void bind_polynomial(py::module& module, py::module& /*kernels*/)
+namespace gr::chanest::python {
+namespace {
+
+using carrier_table = std::vector<std::vector<int>>;
+using symbol_table = std::vector<std::vector<gr_complex>>;
+using size_pair = std::pair<int, int>;
+
+py::tuple fit_polynomial_tf(const array<dsp::cdouble>& raw, const array<double>& weights,
+                            size_pair order, std::optional<size_pair> half_window, bool adapt,
+                            bool causal, bool recursive, std::optional<double> noise_var)
+{
+    dsp::polynomial_tf_settings settings{
+        { order.first, order.second }, std::nullopt, adapt, causal, recursive, noise_var
+    };
+    if (half_window) {
+        settings.half_window = { half_window->first, half_window->second };
+    }
+    const dsp::tf_size size{ static_cast<int>(raw.shape(1)), static_cast<int>(raw.shape(0)) };
+    dsp::polynomial_tf_result result;
+    std::vector<int> windows;
+    {
+        const py::gil_scoped_release release;
+        result = dsp::polynomial_tf({ view(raw), view(weights), size }, settings);
+        for (const dsp::tf_size half : result.half_window) {
+            windows.insert(windows.end(), { half.carriers, half.symbols });
+        }
+    }
+    return py::make_tuple(to_array(result.response), to_array(result.error_var), to_array(windows),
+                          to_array(result.noise_var));
+}
+
+py::tuple equalize_one_frame(const array<gr_complex>& received, const carrier_table& occupied,
+                             const carrier_table& pilot_carriers, const symbol_table& pilot_symbols,
+                             bool shifted, const array<gr_complex>& points,
+                             const array<gr_complex>& known, const array<gr_complex>& initial,
+                             int first_symbol)
+{
+    const int fft_len = received.shape(1);
+    std::vector<gr_complex> symbols(received.size());
+    std::vector<float> sinr(received.size());
+    std::vector<gr_complex> response(received.size());
+    double noise_var = 0;
+    {
+        const py::gil_scoped_release release;
+        dsp::frame_equalizer equalizer(
+            { fft_len, occupied, pilot_carriers, pilot_symbols, shifted });
+        equalizer.equalize(
+            { view(received), view(points), view(known), view(initial), first_symbol }, symbols,
+            sinr, response);
+        noise_var = equalizer.noise_var();
+    }
+    return py::make_tuple(to_array(symbols), to_array(sinr), to_array(response), noise_var);
+}
+
+} // namespace
+
+void bind_polynomial(py::module& module, py::module& kernels)
 {
     py::class_<polynomial_equalizer, gr::block, gr::basic_block,
                std::shared_ptr<polynomial_equalizer>>(
@@ -14,7 +72,36 @@ void bind_polynomial(py::module& module, py::module& /*kernels*/)
         "Outputs the equalized carriers, their SINR and, if connected, the channel estimate.")
         .def(py::init(py::overload_cast<const profile&, bool>(&polynomial_equalizer::make)),
              "profile"_a, "smooth"_a = true,
-             "Link mode: smooths the estimates of ksp_em_estimator, for packet_decoder.");
+             "Link mode: smooths the estimates of ksp_em_estimator, for packet_decoder.")
+        .def(py::init(
+                 py::overload_cast<int, const digital::constellation_sptr&, const carrier_table&,
+                                   const carrier_table&, const symbol_table&, const std::string&,
+                                   const symbol_table&, int, bool>(&polynomial_equalizer::make)),
+             "fft_len"_a, "constellation"_a, "occupied_carriers"_a,
+             "pilot_carriers"_a = carrier_table(), "pilot_symbols"_a = symbol_table(),
+             "len_tag_key"_a = "frame_len", "sync_words"_a = symbol_table(),
+             "symbols_skipped"_a = 0, "input_is_shifted"_a = true,
+             "General mode: tagged frames of the grid that digital.ofdm_carrier_allocator_cvc "
+             "makes from the same lists.");
+
+    py::class_<ofdm_equalizer_polynomial, digital::ofdm_equalizer_base,
+               std::shared_ptr<ofdm_equalizer_polynomial>>(
+        module, "ofdm_equalizer_polynomial",
+        "An equalizer for digital.ofdm_frame_equalizer_vcvc, in place of "
+        "digital.ofdm_equalizer_simpledfe.\n\nIt fits polynomials in time and frequency to the "
+        "whole frame, and writes soft symbols.")
+        .def(py::init(&ofdm_equalizer_polynomial::make), "fft_len"_a, "constellation"_a,
+             "occupied_carriers"_a, "pilot_carriers"_a = carrier_table(),
+             "pilot_symbols"_a = symbol_table(), "symbols_skipped"_a = 0,
+             "input_is_shifted"_a = true);
+
+    kernels.def("polynomial_tf", &fit_polynomial_tf, "raw"_a, "weights"_a, "order"_a,
+                "half_window"_a, "adapt"_a, "causal"_a, "recursive"_a, "noise_var"_a,
+                "Returns flat arrays: response, error variance, half windows and noise variance.");
+    kernels.def("equalize_frame", &equalize_one_frame, "received"_a, "occupied_carriers"_a,
+                "pilot_carriers"_a, "pilot_symbols"_a, "shifted"_a, "points"_a, "known"_a,
+                "initial"_a, "first_symbol"_a,
+                "Returns flat arrays of symbols, SINR and response, and the noise variance.");
 }
 
 } // namespace gr::chanest::python

@@ -4,6 +4,7 @@
 #include <gnuradio/block.h>
 #include <gnuradio/chanest/api.h>
 #include <gnuradio/chanest/profile.h>
+#include <gnuradio/digital/constellation.h>
 
 namespace gr::chanest {
 
@@ -30,6 +31,31 @@ public:
      * \param smooth false equalizes with each symbol's own estimate
      */
     static sptr make(const chanest::profile& profile, bool smooth = true);
+
+    /*!
+     * \brief General mode, for frames of any OFDM grid as a tagged stream.
+     *
+     * The input and all outputs are fft_len wide, with zeros on unused carriers. The outputs
+     * after the first are optional. Tags keep their places. An "ofdm_sync_chan_taps" tag on a
+     * frame's first symbol gives an initial estimate; without one the fit starts from the pilots.
+     *
+     * \param fft_len carriers in a symbol, used or not
+     * \param constellation of the data carriers, at the scale at which they were sent
+     * \param occupied_carriers as given to ofdm_carrier_allocator_cvc
+     * \param pilot_carriers likewise
+     * \param pilot_symbols likewise
+     * \param len_tag_key of the tag that gives each frame's length in symbols
+     * \param sync_words known symbols that start each frame, and are not passed on
+     * \param symbols_skipped symbols that the allocator filled before this frame's first
+     * \param input_is_shifted whether DC is in the middle of a symbol
+     */
+    static sptr make(int fft_len, const gr::digital::constellation_sptr& constellation,
+                     const std::vector<std::vector<int>>& occupied_carriers,
+                     const std::vector<std::vector<int>>& pilot_carriers = {},
+                     const std::vector<std::vector<gr_complex>>& pilot_symbols = {},
+                     const std::string& len_tag_key = "frame_len",
+                     const std::vector<std::vector<gr_complex>>& sync_words = {},
+                     int symbols_skipped = 0, bool input_is_shifted = true);
 };
 
 } // namespace gr::chanest

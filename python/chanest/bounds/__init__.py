@@ -2,5 +2,12 @@
 """The papers' bounds and error expressions, as functions."""
 
 from .ksp import ksp_all_pilots_mse, ksp_pilot_mse
+from .polynomial import polynomial_error, polynomial_mean_noise, polynomial_model_bound
 
-__all__ = ["ksp_all_pilots_mse", "ksp_pilot_mse"]
+__all__ = [
+    "ksp_all_pilots_mse",
+    "ksp_pilot_mse",
+    "polynomial_error",
+    "polynomial_mean_noise",
+    "polynomial_model_bound",
+]

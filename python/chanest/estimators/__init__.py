@@ -2,5 +2,13 @@
 """The estimators on NumPy arrays. Each runs the same C++ as the blocks, with the GIL released."""
 
 from .ksp import KspEstimate, ksp_em
+from .polynomial import EqualizedFrame, PolynomialFit, equalize_frame, polynomial_tf
 
-__all__ = ["KspEstimate", "ksp_em"]
+__all__ = [
+    "EqualizedFrame",
+    "KspEstimate",
+    "PolynomialFit",
+    "equalize_frame",
+    "ksp_em",
+    "polynomial_tf",
+]

@@ -1,14 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/split_grid.h"
+#include "dsp/row_math.h"
 
 #include "dsp/simd.h"
 
-#include <cstring>
-
 namespace gr::chanest::dsp {
 namespace {
-
-using eight_floats = float __attribute__((vector_size(split_grid::lanes * sizeof(float))));
 
 /// One tile of the product, small enough to stay in registers.
 template <int Rows, int Vectors>
@@ -19,9 +15,8 @@ void multiply_tile(strided_rows<const float> a, strided_rows<const float> b,
     for (std::ptrdiff_t k = 0; k < inner; ++k) {
 #pragma GCC unroll 2
         for (int v = 0; v < Vectors; ++v) {
-            eight_floats values;
-            std::memcpy(&values, b.data + k * b.stride + column + v * split_grid::lanes,
-                        sizeof values);
+            const eight_floats values =
+                eight_at(b.data + k * b.stride + column + v * split_grid::lanes);
 #pragma GCC unroll 4
             for (std::ptrdiff_t r = 0; r < Rows; ++r) {
                 sums[r][v] += a.data[r * a.stride + k] * values;
@@ -32,9 +27,7 @@ void multiply_tile(strided_rows<const float> a, strided_rows<const float> b,
     for (int r = 0; r < Rows; ++r) {
 #pragma GCC unroll 2
         for (int v = 0; v < Vectors; ++v) {
-            const eight_floats sum = sums[r][v];
-            std::memcpy(out.data + r * out.stride + column + v * split_grid::lanes, &sum,
-                        sizeof sum);
+            eight_at(out.data + r * out.stride + column + v * split_grid::lanes) = sums[r][v];
         }
     }
 }
