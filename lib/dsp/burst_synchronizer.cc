@@ -135,7 +135,7 @@ void burst_synchronizer::deliver(const found_burst& found, std::int64_t intact_e
     const double rate = d_format.parameters().sample_rate;
     const sounding& link = found.link;
     burst = {};
-    burst.sample = std::max<std::int64_t>(found.cut + link.first_path, 0);
+    burst.sample = std::max<std::int64_t>(found.cut + link.strongest_path, 0);
     burst.n_samples = found.end - found.cut;
     burst.noise_var = link.noise_var;
     burst.snr_db = 10 * std::log10((1 - link.noise_var) / link.noise_var);

@@ -97,6 +97,7 @@ void preamble_sounder::locate_paths(sounding& result)
     result.cut = first - (guard_len - (last - first)) / 2;
     result.first_path = first - result.cut;
     result.last_path = last - result.cut;
+    result.strongest_path = -result.cut;
 }
 
 void preamble_sounder::response(const sounding& result, span<cfloat> row)

@@ -17,6 +17,7 @@ struct sounding {
     // In samples after the cut.
     double first_path = 0;
     double last_path = 0;
+    int strongest_path = 0;
     double delay_spread = 0; ///< RMS, in samples
     bool exceeds_guard = false;
 };

@@ -21,7 +21,7 @@ struct burst_info {
     bool crc_ok = false;
     /// If false, one item of zeros stands for the burst, and `length` and `mcs` mean nothing.
     bool header_ok = true;
-    /// Where the preamble starts in the receiver's input.
+    /// Where the preamble starts in the receiver's input, by the strongest path.
     std::int64_t sample = 0;
     /// The burst's length there, or the preamble's if the header failed.
     std::int64_t n_samples = 0;

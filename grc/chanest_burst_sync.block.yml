@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: chanest_burst_sync
+label: Burst Sync
+category: '[chanest]'
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: chanest.profile('ksp')
+- id: wide_search
+  label: Wide offset search
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+
+inputs:
+- label: in
+  dtype: complex
+
+outputs:
+- label: symbols
+  dtype: complex
+  vlen: ${ profile.symbol_len }
+
+templates:
+  imports: from gnuradio import chanest
+  make: chanest.burst_sync(${profile}, ${wide_search})
+
+documentation: |-
+  Finds bursts at any level, and gives their symbols in step, on frequency and at unit level. It
+  removes NaN, DC and tones, decodes the header, and resamples long bursts to the transmitter's
+  clock. Each burst's first symbol carries a 'burst' tag with what was measured.
+
+  Wide offset search: find carrier offsets of up to a quarter of the sample rate with the
+  conjugate-cyclic estimator. It runs only when the last burst's offset does not fit.
+
+file_format: 1

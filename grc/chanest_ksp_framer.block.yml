@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: chanest_ksp_framer
+label: KSP Framer
+category: '[chanest]'
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: chanest.profile('ksp')
+- id: gap
+  label: Gap (samples)
+  dtype: int
+  default: '400'
+
+inputs:
+- label: carriers
+  dtype: complex
+  vlen: ${ profile.n_data }
+
+outputs:
+- label: out
+  dtype: complex
+
+asserts:
+- ${ profile.waveform == 'ksp' }
+- ${ 0 <= gap <= 10000000 }
+
+templates:
+  imports: from gnuradio import chanest
+  make: chanest.ksp_framer(${profile}, ${gap})
+
+documentation: |-
+  Builds bursts of known-symbol-padding OFDM: a preamble, then symbols with pilots and a known
+  sequence in each guard. Their RMS is 0.25 and their peaks stay within 1.
+
+  Gap: zeros after each burst. A receiver needs 256 samples after a burst to give it out at once.
+
+  Each burst with its gap is tagged tx_sob, packet_len and tx_eob, as a USRP sink expects.
+
+file_format: 1

@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: chanest_link_tx
+label: Link Transmitter
+category: '[chanest]'
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: chanest.profile('ksp')
+- id: mcs
+  label: Modulation and rate
+  dtype: string
+  default: qpsk-1/2
+  options: [bpsk-1/2, bpsk-3/4, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-1/2, 64qam-3/4]
+- id: gap
+  label: Gap (samples)
+  dtype: int
+  default: '400'
+
+inputs:
+- id: pdus
+  domain: message
+  optional: true
+
+outputs:
+- label: out
+  dtype: complex
+
+asserts:
+- ${ 0 <= gap <= 10000000 }
+
+templates:
+  imports: from gnuradio import chanest
+  make: chanest.link_tx(${profile}, ${mcs}, ${gap})
+  callbacks:
+  - set_mcs(${mcs})
+
+documentation: |-
+  Turns PDUs of 1 to 65,535 bytes into bursts: Packet Encoder and the profile's framer in one
+  block.
+
+  Gap: zeros after each burst. A receiver needs 256 samples after a burst to give it out at once.
+
+file_format: 1

@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: chanest_packet_encoder
+label: Packet Encoder
+category: '[chanest]'
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: chanest.profile('ksp')
+- id: mcs
+  label: Modulation and rate
+  dtype: string
+  default: qpsk-1/2
+  options: [bpsk-1/2, bpsk-3/4, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-1/2, 64qam-3/4]
+
+inputs:
+- id: pdus
+  domain: message
+  optional: true
+
+outputs:
+- label: carriers
+  dtype: complex
+  vlen: ${ profile.n_data }
+
+templates:
+  imports: from gnuradio import chanest
+  make: chanest.packet_encoder(${profile}, ${mcs})
+  callbacks:
+  - set_mcs(${mcs})
+
+documentation: |-
+  Turns PDUs of 1 to 65,535 bytes into the data carriers of header and payload symbols: CRC-32,
+  scrambling, the K=7 convolutional code, interleaving and mapping. Connect it to the profile's
+  framer.
+
+  The header tells the receiver the length and the modulation, so both can change from packet to
+  packet.
+
+file_format: 1
