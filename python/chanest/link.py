@@ -57,6 +57,8 @@ class link_rx(gr.hier_block2):
         wide_search: Find carrier offsets of up to a quarter of the sample rate.
         em_iterations: For ksp, the most that a symbol gets. Zero uses the pilots alone.
         smooth: For ksp, smooth the estimates with time-frequency polynomials.
+        max_passes: For mobile, the most detection passes that a burst gets.
+        one_tap: For mobile, the baseline: each symbol's own pilots and one tap a carrier.
     """
 
     def __init__(
@@ -67,14 +69,20 @@ class link_rx(gr.hier_block2):
         wide_search: bool = True,
         em_iterations: int = 10,
         smooth: bool = True,
+        max_passes: int = 6,
+        one_tap: bool = False,
     ) -> None:
         self.profile = load_profile(profile)
         super().__init__(
             "link_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
         self.sync = _chanest.burst_sync(self.profile, wide_search)
-        self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations)
-        self.equalizer = _chanest.polynomial_equalizer(self.profile, smooth)
+        if self.profile.waveform == "ksp":
+            self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations)
+            self.equalizer = _chanest.polynomial_equalizer(self.profile, smooth)
+        else:
+            self.estimator = _chanest.bem_em_estimator(self.profile)
+            self.equalizer = _chanest.kalman_detector(self.profile, max_passes, one_tap)
         self.decoder = _chanest.packet_decoder(self.profile, queue_len)
 
         self.connect(self, self.sync, self.estimator)

@@ -1,14 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The estimators on NumPy arrays. Each runs the same C++ as the blocks, with the GIL released."""
 
+from .bem import BemEstimate, bem_em
+from .esprit import PathEstimate, esprit_delays
+from .kalman import DetectedSymbols, kalman_detect
 from .ksp import KspEstimate, ksp_em
 from .polynomial import EqualizedFrame, PolynomialFit, equalize_frame, polynomial_tf
 
 __all__ = [
+    "BemEstimate",
+    "DetectedSymbols",
     "EqualizedFrame",
     "KspEstimate",
+    "PathEstimate",
     "PolynomialFit",
+    "bem_em",
     "equalize_frame",
+    "esprit_delays",
+    "kalman_detect",
     "ksp_em",
     "polynomial_tf",
 ]

@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: chanest_bem_em_estimator
+label: BEM EM Estimator
+category: '[chanest]'
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: "'mobile'"
+- id: memory
+  label: Learn from earlier bursts
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+
+inputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ profile.symbol_len }
+
+outputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ profile.n_occupied }
+
+asserts:
+- ${ profile.waveform == 'cp' }
+
+templates:
+  imports: from gnuradio import chanest
+  make: chanest.bem_em_estimator(${profile}, ${memory})
+
+documentation: |-
+  Estimates each burst's carrier offset, Doppler, delay profile and noise, after Simon, Ros, Hijazi and Ghogho (2012). It goes between Burst Sync and Kalman Detector, on a profile with a cyclic prefix.
+
+  The input is one vector of time samples a symbol, prefix included. The output is each symbol's occupied carriers, with the offset removed. The estimates travel in the "burst" and "delay_modes" tags.
+
+  Learn from earlier bursts: lets them tip the choices on which a burst's own evidence is weak.
+
+file_format: 1

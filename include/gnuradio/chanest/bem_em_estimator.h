@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/chanest/profile.h>
+
+namespace gr::chanest {
+
+/*!
+ * \brief Estimates a burst's carrier offset, Doppler, delay profile and noise, and demodulates it.
+ *
+ * The input takes burst_sync's vectors of profile.symbol_len() samples, tagged "burst". The output
+ * gives each symbol's profile.n_occupied carriers with the offset removed. Its "burst" tag has the
+ * estimates, and a "delay_modes" tag beside it the channel's shapes across the carriers.
+ */
+class CHANEST_API bem_em_estimator : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<bem_em_estimator>;
+
+    /*!
+     * \param memory Let earlier bursts tip the choices on which a burst's own evidence is weak.
+     */
+    static sptr make(const chanest::profile& profile, bool memory = true);
+};
+
+} // namespace gr::chanest

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/chanest/bem_em_estimator.h>
+
+#include "blocks/burst_block.h"
+#include "blocks/mobile_format.h"
+#include "dsp/mobile_acquisition.h"
+
+#include <cmath>
+
+namespace gr::chanest {
+namespace {
+
+/// In cycles a symbol. Past this, pilots sample the fading too sparsely to follow it well.
+constexpr double max_tracked_doppler = 0.3;
+
+class bem_em_estimator_impl : public bem_em_estimator, public burst_block
+{
+public:
+    bem_em_estimator_impl(const chanest::profile& profile, bool memory)
+        : gr::block("bem_em_estimator",
+                    io_signature::make(1, 1, profile.symbol_len() * sizeof(gr_complex)),
+                    io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex))),
+          d_profile(profile), d_format(profile), d_acquisition(d_format.grid(), memory)
+    {
+    }
+
+private:
+    void process(burst_info& burst) override
+    {
+        d_modes = nullptr;
+        if (!d_format.check(burst)) {
+            output_placeholder();
+            return;
+        }
+        const dsp::acquisition_result& result = d_acquisition.acquire(
+            input<gr_complex>(0), d_format.known(burst), output<gr_complex>(0, burst.n_symbols));
+        const dsp::channel_statistics& statistics = result.statistics;
+        d_modes = pmt::init_c32vector(statistics.shapes.size(), statistics.shapes);
+        burst.cfo_hz += result.cfo * d_profile.sample_rate;
+        burst.doppler_hz = statistics.doppler * d_format.symbol_rate();
+        burst.delay_spread_s = result.delay_spread / d_profile.sample_rate;
+        burst.noise_var = statistics.noise_var;
+        burst.snr_db = 10 * std::log10(result.snr);
+        burst.first_path -= result.timing_shift;
+        burst.last_path -= result.timing_shift;
+        if (!burst.cause.empty()) {
+            return;
+        }
+        if (statistics.doppler > max_tracked_doppler) {
+            burst.cause = "the Doppler is beyond this profile's range: use shorter symbols";
+        } else if (result.delay_span > d_profile.guard_len) {
+            burst.cause = "the paths' delays span more than the prefix: use a longer guard_len";
+        }
+    }
+
+    void tag_burst(const burst_info& burst, std::uint64_t offset) override
+    {
+        burst_block::tag_burst(burst, offset);
+        if (d_modes) {
+            add_item_tag(0, offset, delay_modes_key(), d_modes);
+        }
+    }
+
+    const chanest::profile d_profile;
+    mobile_format d_format;
+    dsp::mobile_acquisition d_acquisition;
+    pmt::pmt_t d_modes;
+};
+
+} // namespace
+
+bem_em_estimator::sptr bem_em_estimator::make(const chanest::profile& profile, bool memory)
+{
+    profile.validate();
+    return gnuradio::make_block_sptr<bem_em_estimator_impl>(profile, memory);
+}
+
+} // namespace gr::chanest

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/chanest/kalman_detector.h>
+
+#include "blocks/burst_block.h"
+#include "blocks/mobile_format.h"
+#include "dsp/packet_codec.h"
+#include "dsp/pilot_equalizer.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::chanest {
+namespace {
+
+class kalman_detector_impl : public kalman_detector, public burst_block
+{
+public:
+    kalman_detector_impl(const chanest::profile& profile, int max_passes, bool one_tap)
+        : gr::block("kalman_detector",
+                    io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex)),
+                    io_signature::make3(2, 3, profile.n_data() * sizeof(gr_complex),
+                                        profile.n_data() * sizeof(float),
+                                        profile.n_occupied * sizeof(gr_complex))),
+          d_max_passes(max_passes), d_one_tap(one_tap), d_format(profile),
+          d_detector(d_format.grid()), d_codec(profile.n_data())
+    {
+    }
+
+private:
+    /// What the tags say. Another estimator may have written them, so nothing is taken on trust.
+    dsp::channel_statistics read_statistics(const burst_info& burst) const
+    {
+        dsp::channel_statistics statistics;
+        const double doppler = burst.doppler_hz / d_format.symbol_rate();
+        statistics.doppler = doppler > 0 ? std::min(doppler, 0.5) : 0;
+        statistics.noise_var = burst.noise_var > 0 ? std::min(burst.noise_var, 1e30) : 0;
+        const std::size_t width = d_format.grid().width();
+        for (const tag_t& tag : input_tags()) {
+            if (tag.key == delay_modes_key() && pmt::is_c32vector(tag.value)) {
+                statistics.shapes = pmt::c32vector_elements(tag.value);
+            }
+        }
+        const std::size_t size = statistics.shapes.size();
+        if (size % width != 0 || size > width * width ||
+            !std::isfinite(dsp::mean_power(statistics.shapes))) {
+            statistics.shapes.clear();
+        }
+        return statistics;
+    }
+
+    /// Decodes and refines in turn, until the CRC holds or more passes look useless.
+    void iterate(const dsp::detection_job& job, dsp::mcs scheme, burst_info& burst)
+    {
+        d_last_guess.clear();
+        for (int pass = 1;; pass++) {
+            burst.iterations = pass;
+            const bool passed = d_codec.decode(job.equalized, job.sinr, scheme, burst.length);
+            const dsp::span<const std::uint8_t> guess = d_codec.packet();
+            if (passed) {
+                burst.payload.assign(guess.begin(), guess.end());
+                return;
+            }
+            const bool stuck =
+                std::equal(guess.begin(), guess.end(), d_last_guess.begin(), d_last_guess.end());
+            if (pass == d_max_passes || (stuck && pass > 2)) {
+                return;
+            }
+            d_last_guess.assign(guess.begin(), guess.end());
+            d_decoded.resize(job.equalized.size());
+            d_codec.reencode(scheme, d_decoded);
+            d_detector.refine(d_decoded, true);
+        }
+    }
+
+    void process(burst_info& burst) override
+    {
+        if (!d_format.check(burst)) {
+            output_placeholder();
+            return;
+        }
+        const dsp::mcs scheme = dsp::mcs::parse(burst.mcs);
+        const int n_payload = burst.n_symbols - d_format.n_leading();
+        const dsp::detection_job job{ input<gr_complex>(0), &d_format.known(burst),
+                                      scheme.constellation(), output<gr_complex>(0, n_payload),
+                                      output<float>(1, n_payload) };
+        burst.iterations = 1;
+        if (d_one_tap) {
+            dsp::equalize_from_pilots(d_format.grid(), job, read_statistics(burst),
+                                      output<gr_complex>(2, n_payload));
+            return;
+        }
+        d_detector.start(job, read_statistics(burst));
+        if (n_payload == d_codec.n_symbols(burst.length, scheme)) {
+            iterate(job, scheme, burst);
+        }
+        if (n_outputs() > 2) {
+            d_detector.write_response(output<gr_complex>(2, n_payload));
+        }
+    }
+
+    const int d_max_passes;
+    const bool d_one_tap;
+    mobile_format d_format;
+    dsp::mobile_detector d_detector;
+    dsp::packet_codec d_codec;
+    std::vector<std::uint8_t> d_last_guess;
+    std::vector<gr_complex> d_decoded;
+};
+
+} // namespace
+
+kalman_detector::sptr kalman_detector::make(const chanest::profile& profile, int max_passes,
+                                            bool one_tap)
+{
+    profile.validate();
+    dsp::require(max_passes >= 1 && max_passes <= 64, "max_passes must be from 1 to 64");
+    return gnuradio::make_block_sptr<kalman_detector_impl>(profile, max_passes, one_tap);
+}
+
+} // namespace gr::chanest

@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/chanest/burst_info.h>
+
+#include "dsp/frame_format.h"
+#include "dsp/header_codec.h"
+#include "dsp/mobile_burst.h"
+
+#include <pmt/pmt.h>
+
+namespace gr::chanest {
+
+/// The key of the tag that carries channel_statistics::shapes from estimator to detector.
+const pmt::pmt_t& delay_modes_key();
+
+/// A profile's bursts, in the terms of the mobile receiver's classes.
+class mobile_format
+{
+public:
+    /// Throws std::invalid_argument unless the profile is valid and has a cyclic prefix.
+    explicit mobile_format(const profile& parameters);
+
+    const dsp::carrier_grid& grid() const { return d_grid; }
+    int n_leading() const { return d_format.n_leading(); }
+    double symbol_rate() const { return d_format.parameters().sample_rate / d_grid.symbol_len(); }
+
+    /// Whether the burst has a header and some payload. If not, it is marked as having no header.
+    bool check(burst_info& burst) const;
+    /// The header, known symbols and pilots of a burst that passed check().
+    const dsp::known_symbols& known(const burst_info& burst);
+
+private:
+    dsp::frame_format d_format;
+    dsp::carrier_grid d_grid;
+    dsp::header_codec d_header;
+    std::vector<dsp::cfloat> d_header_carriers;
+    dsp::known_symbols d_known;
+};
+
+} // namespace gr::chanest
