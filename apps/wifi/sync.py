@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finding packets, their timing and their carrier offset. Nothing here depends on the level.
+
+Only the long training is used. A squelch or a settling gain often spoils the short one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from .standard import (
+    CP_LEN,
+    FFT_LEN,
+    LONG_TRAINING,
+    LONG_TRAINING_START,
+    SYMBOL_LEN,
+)
+
+_STEP = 8
+#: With its lag, this fits inside the long training and its prefix.
+_WINDOW = 80
+#: The FFT window is looked for this far to either side of a repetition.
+_REACH = 64
+#: A repetition after 64 samples leaves the offset open by whole carriers. These are tried.
+_CARRIER_SHIFTS = np.arange(-2, 3)
+
+_LONG_SYMBOL = np.fft.ifft(LONG_TRAINING) / np.linalg.norm(np.fft.ifft(LONG_TRAINING))
+#: Weighs the paths that a prefix would cover, and prefers them in its middle.
+_PREFIX_FIT = 1 - 0.2 * np.linspace(-1, 1, CP_LEN + 1) ** 2
+
+
+@dataclass(frozen=True)
+class Lock:
+    """Where a packet is, and how far off its carrier."""
+
+    window: int  #: the first sample of the first long training symbol's FFT window
+    cfo: float  #: in cycles a sample
+
+    @property
+    def start(self) -> int:
+        """The packet's first sample."""
+        return self.window + CP_LEN // 2 - LONG_TRAINING_START
+
+    def spectra(self, samples: np.ndarray, n_symbols: int) -> np.ndarray:
+        """The carriers of both long training symbols, then of `n_symbols` from SIGNAL on."""
+        starts = np.r_[0, FFT_LEN, 2 * FFT_LEN + CP_LEN + SYMBOL_LEN * np.arange(n_symbols)]
+        time = starts[:, None] + np.arange(FFT_LEN)
+        return np.fft.fft(samples[self.window + time] * np.exp(-2j * np.pi * self.cfo * time))
+
+
+def repetitions(samples: np.ndarray) -> list[int]:
+    """Places where the samples repeat after 64, as the long training does."""
+
+    def windowed(values: np.ndarray) -> np.ndarray:
+        # Summed afresh for each window: a running sum would carry a strong packet's rounding
+        # errors into a weak one.
+        steps = values[: len(values) // _STEP * _STEP].reshape(-1, _STEP).sum(1)
+        return np.convolve(steps, np.ones(_WINDOW // _STEP), "valid")
+
+    early, late = samples[:-FFT_LEN], samples[FFT_LEN:]
+    early_sum, late_sum = windowed(early), windowed(late)  # to take out DC, which repeats too
+    product = windowed(early.conj() * late) - early_sum.conj() * late_sum / _WINDOW
+    total = windowed(abs(early) ** 2 + abs(late) ** 2)
+    energy = total - (abs(early_sum) ** 2 + abs(late_sum) ** 2) / _WINDOW
+    likeness = 2 * abs(product) / (energy + 1e-9 * total + 1e-300)
+    return (find_peaks(likeness, height=0.45, distance=_WINDOW // _STEP)[0] * _STEP).tolist()
+
+
+def _repetition(samples: np.ndarray, first: int) -> tuple[float, float]:
+    """The offset in cycles a sample that two symbols from `first` show, and the energy of each."""
+    pair = samples[first : first + 2 * FFT_LEN].reshape(2, FFT_LEN)
+    pair = pair - pair.mean(1, keepdims=True)
+    return np.angle(np.vdot(*pair)) / (2 * np.pi * FFT_LEN), np.vdot(pair, pair).real / 2
+
+
+def lock_on(samples: np.ndarray, position: int) -> Lock | None:
+    """Test a repetition against the long training symbol, and place the FFT windows."""
+    part = samples[position - _REACH : position + _REACH + CP_LEN + 2 * FFT_LEN]
+    offsets = _repetition(samples, position)[0] + _CARRIER_SHIFTS / FFT_LEN
+    covered = []
+    for cfo in offsets:
+        response = np.correlate(part, _LONG_SYMBOL * np.exp(2j * np.pi * cfo * np.arange(FFT_LEN)))
+        # A path shows twice, 64 samples apart. The smaller of the two ignores what shows once.
+        paths = np.minimum(abs(response[:-FFT_LEN]), abs(response[FFT_LEN:])) ** 2
+        covered.append(np.convolve(paths, _PREFIX_FIT, "valid"))
+    best, window = divmod(int(np.argmax(covered)), len(covered[0]))
+
+    fraction, energy = _repetition(part, window)
+    if not covered[best][window] > 0.55 * energy > 0:
+        return None
+    whole = round((offsets[best] - fraction) * FFT_LEN)
+    return Lock(position - _REACH + window, fraction + whole / FFT_LEN)
