@@ -13,3 +13,4 @@ from .profiles import save_profile as save_profile
 
 __version__ = "1.0.0"
 from .link import link_rx as link_rx
+from .stock_ofdm import ofdm_rx as ofdm_rx
