@@ -65,6 +65,9 @@ def _dispatch(argv: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line. Returns 0, 1 (data missing or damaged) or 2 (bad usage or input)."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # closed by the caller
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     logger, handler = logging.getLogger(__name__.rpartition(".")[0]), _WarningLine()
     logger.addHandler(handler)
     try:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from .._chanest import profile
 from ..errors import InputError
-from ..rate_conversion import RateConversion
 from ..recordings import Recording, SampleInput
 from ..transfer.report import Burst, ReportFile, json_lines
 from ._options import check_outputs
@@ -38,15 +37,9 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
 class Measurements(contextlib.ExitStack):
     """The outputs that the options ask for; use it in a `with` block."""
 
-    def __init__(
-        self,
-        args: argparse.Namespace,
-        samples: SampleInput,
-        link: profile,
-        conversion: RateConversion,
-    ) -> None:
+    def __init__(self, args: argparse.Namespace, samples: SampleInput, link: profile) -> None:
         super().__init__()
-        self._samples, self._link, self._conversion = samples, link, conversion
+        self._samples, self._link = samples, link
         self._report = self._telemetry = self._annotations = None
         self._has_bursts = False
         with contextlib.ExitStack() as opened:
@@ -81,10 +74,7 @@ class Measurements(contextlib.ExitStack):
 
     def _annotate(self, annotations: "Annotations", burst: Burst) -> None:
         link, start = self._link, burst["sample"]
-        length = link.symbol_len
-        if burst["header_ok"]:
-            length = link.burst_len(burst["length"], burst["mcs"])
-        count = min(round(length * self._conversion.ratio), (self._samples.n_samples or 0) - start)
+        count = min(burst["n_samples"], (self._samples.n_samples or 0) - start)
         centre = (self._samples.frequency or 0) + burst["cfo_hz"]
         half_width = link.sample_rate * (link.n_occupied + 1) / link.fft_len / 2
         fields = {

@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
     tally = Tally()
     with (
         on_interrupt(samples.finish) as interrupted,
-        Measurements(args, samples, profile, conversion) as measurements,
+        Measurements(args, samples, profile) as measurements,
         Assembler(args.output, max_size=args.max_size, file_id=args.file_id) as assembler,
     ):
         reception = Reception(samples, profile, conversion)

@@ -89,7 +89,9 @@ def run(args: argparse.Namespace) -> int:
         if outgoing.size > DEFAULT_MAX_SIZE:
             log.warning("the receiver will need --max-size %d", outgoing.size)
         transmission = Transmission(outgoing, link, args.mcs, args.gap, args.repeat)
-        with on_interrupt(transmission.cancelled.set):
+        # An endless transmission also ends well when the pipe's reader has had enough.
+        endings = [BrokenPipeError] if args.repeat is None else []
+        with on_interrupt(transmission.cancelled.set), contextlib.suppress(*endings):
             _send(args, transmission, conversion, settings)
 
     copies = transmission.n_sent / transmission.samples_per_copy

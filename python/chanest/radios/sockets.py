@@ -7,6 +7,8 @@ because those blocks know no end of stream, and drop what is still queued when t
 """
 
 import contextlib
+import itertools
+import logging
 import threading
 from collections.abc import Iterable
 from typing import Any
@@ -20,8 +22,11 @@ from ..recordings.stream import POLL_S
 from .address import zmq_endpoint
 from .pieces import PieceReader
 
+log = logging.getLogger(__name__)
+
 MAX_MESSAGE_BYTES = 16 << 20
 _QUEUED_MESSAGES = 8
+_POLLS_BEFORE_NOTICE = 50
 _TAG_HEADER = b"\xf0\x5f\x01"
 _POLL_MS = int(POLL_S * 1000)
 
@@ -81,10 +86,14 @@ class SocketOutput:
         )
 
     def write(self, data: bytes | memoryview) -> None:
-        while not self._cancelled.is_set():
+        for attempt in itertools.count():
+            if self._cancelled.is_set():
+                return
             with contextlib.suppress(zmq.Again):
                 self._socket.send(data)
                 return
+            if attempt == _POLLS_BEFORE_NOTICE:
+                log.warning("waiting for a receiver at %s", self._socket.last_endpoint.decode())
 
     def __enter__(self) -> "SocketOutput":
         return self

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files import PathLike, check_writable, replacing
 from . import sigmf_paths
 from .reader import Recording
-from .sigmf_reader import data_file
+from .sigmf_reader import data_file, first_sample
 from .sigmf_writer import describe
 
 GENERATOR = "gr-chanest"
@@ -63,7 +63,7 @@ class Annotations:
         if os.path.exists(path) and data_file(path).name != data.name:
             raise InputError(f"{path} describes another recording; give --annotations another name")
         self._path = path
-        self._first_sample = int(self._metadata["global"].get("core:offset") or 0)
+        self._first_sample = first_sample(self._metadata, recording.name)
         self._spool = tempfile.TemporaryFile("w+")  # noqa: SIM115
 
     def add(self, start: int, count: int, fields: dict[str, Any]) -> None:

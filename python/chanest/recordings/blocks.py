@@ -24,6 +24,7 @@ class RecordingSource(gr.sync_block):
     def __init__(self, recording: SampleInput, padding: int = 0) -> None:
         super().__init__("recording_source", in_sig=None, out_sig=[recording.dtype])
         self.set_output_multiple(_CHUNK)
+        self.set_blkd_input_timer_value(1)  # ms after an empty call; `work` does its own waiting
         #: Samples read so far.
         self.n_samples = 0
         self._recording, self._padding = recording, padding

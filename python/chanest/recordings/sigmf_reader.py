@@ -40,6 +40,14 @@ _ARCHIVE_ERRORS = (
 Opener = Callable[[], contextlib.AbstractContextManager[Any]]
 
 
+def _load_json(text: bytes) -> Any:
+    try:
+        return json.loads(text)
+    except UnicodeDecodeError:
+        # A legacy code page. The fields that matter here are ASCII, and Latin-1 loses no byte.
+        return json.loads(text.decode("latin-1"))
+
+
 def _parse_metadata(file: IO[bytes], name: str) -> dict[str, Any]:
     text = file.read(MAX_METADATA_BYTES + 1)
     if len(text) > MAX_METADATA_BYTES:
@@ -47,8 +55,7 @@ def _parse_metadata(file: IO[bytes], name: str) -> dict[str, Any]:
     if not text.strip():
         raise InputError(f"{name}: the metadata is empty")
     try:
-        # The fields that matter here are ASCII, so a comment in a legacy code page is harmless.
-        metadata = json.loads(text.decode(json.detect_encoding(text), errors="replace"))
+        metadata = _load_json(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: the metadata is not valid JSON in UTF-8: {error}") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
@@ -78,10 +85,15 @@ def _count(fields: dict[str, Any], key: str, name: str, default: int = 0) -> int
     return default if value is None else int(value)
 
 
+def first_sample(metadata: dict[str, Any], name: str) -> int:
+    """The number that captures and annotations give to the dataset's first sample."""
+    return _count(metadata["global"], "core:offset", name)
+
+
 def _extents(metadata: dict[str, Any], frame: int, size: int, name: str) -> list[tuple[int, int]]:
     """The runs of samples between the headers and trailer of a non-conforming dataset."""
     end = size - _count(metadata["global"], "core:trailing_bytes", name)
-    first = _count(metadata["global"], "core:offset", name)
+    first = first_sample(metadata, name)
     extents, position, sample = [], 0, 0
     for index, capture in enumerate(metadata["captures"]):
         if header := _count(capture, "core:header_bytes", name):
@@ -101,7 +113,7 @@ def _warn_if_short(recording: Recording, metadata: dict[str, Any]) -> None:
             end = _count(entry, "core:sample_start", name) + _count(
                 entry, "core:sample_count", name
             )
-            claimed = max(claimed, end - _count(metadata["global"], "core:offset", name))
+            claimed = max(claimed, end - first_sample(metadata, name))
     if recording.n_samples and claimed > recording.n_samples:
         log.warning(
             "%s: the metadata describes %d samples, but the data holds %d",

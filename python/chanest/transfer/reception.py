@@ -19,7 +19,7 @@ Batch = list[tuple[Burst, bytes | None]]
 
 
 class Reception:
-    """Decodes `samples`. Each burst's `sample` and `cfo_hz` refer to them, and not to the link."""
+    """Decodes `samples`. Each burst's times and offset refer to them, and not to the link."""
 
     def __init__(self, samples: SampleInput, link: profile, conversion: RateConversion) -> None:
         self._conversion = conversion
@@ -48,5 +48,6 @@ class Reception:
             if not conversion.is_identity:
                 for burst, _ in batch:
                     burst["sample"] = conversion.radio_sample(burst["sample"])
+                    burst["n_samples"] = conversion.radio_sample(burst["n_samples"])
                     burst["cfo_hz"] += conversion.offset_hz or 0
             yield batch
