@@ -10,7 +10,6 @@ import pmt
 
 from gnuradio import blocks, digital, gr
 
-from ..errors import InputError
 from .modem import Reception
 from .scenario import Capture, Samples
 
@@ -35,8 +34,6 @@ class GnuRadioModem:
     def transmit(self, packets: Sequence[bytes]) -> list[Samples]:
         self._packets = packets
         size = len(packets[0])
-        if size > MAX_PACKET_BYTES:
-            raise InputError(f"GNU Radio's OFDM blocks take up to {MAX_PACKET_BYTES} bytes here")
         graph, sink = gr.top_block(), blocks.vector_sink_c()
         graph.connect(
             blocks.vector_source_b(list(b"".join(packets))),

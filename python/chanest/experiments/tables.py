@@ -1,0 +1,233 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The manual's tables of link results, measured and printed as Markdown."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..parallel import Pool, seeded_rng
+from ..profiles import load_profile
+from . import liquid_peer, markdown, scoring
+from .link_modem import modulate
+from .link_test import PLAIN_RECEIVERS, Point, Tally, measure
+from .scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+MCS_NAMES = [f"{m}-{rate}" for m in ("bpsk", "qpsk", "16qam", "64qam") for rate in ("1/2", "3/4")]
+
+
+def _vehicular(doppler_hz: float, snr_db: float) -> Scenario:
+    return Scenario(doppler_hz=doppler_hz, snr_db=snr_db)
+
+
+def _noise(snr_db: float) -> Scenario:
+    return Scenario("none", snr_db, doppler_hz=0)
+
+
+_WIDE_OFFSETS = Scenario(cfo_hz=200e3, random_cfo=True)
+_ANYTHING = replace(
+    _WIDE_OFFSETS, delay_profile="random", doppler_hz=1200, random_doppler=True, clock_ppm=60
+)
+COMPARED = (
+    _noise(5),
+    _vehicular(0, 12),
+    _vehicular(0, 20),
+    _vehicular(100, 20),
+    Scenario(cfo_hz=200e3),
+    _vehicular(875, 12),
+    _vehicular(875, 20),
+    _vehicular(1750, 20),
+)
+#: The share of packets that each profile must deliver
+TARGETS = {
+    "ksp": [
+        (_noise(5), 0.95),
+        (_vehicular(0, 12), 0.90),
+        (_vehicular(100, 20), 0.98),
+        (Scenario("random", clock_ppm=60), 0.97),
+        (_WIDE_OFFSETS, 0.97),
+        *((replace(_noise(35), mcs=mcs), 1.0) for mcs in MCS_NAMES),
+        *((replace(_noise(25), packet_size=size, clock_ppm=60), 1.0) for size in (1, 10_000)),
+    ],
+    "mobile": [
+        (_vehicular(875, 12), 0.90),
+        (_vehicular(875, 20), 0.98),
+        (_vehicular(1750, 20), 0.90),
+        (_vehicular(0, 20), 0.98),
+        (_ANYTHING, 0.95),
+        *(
+            (replace(_vehicular(875, 25), mcs="16qam-1/2", packet_size=size), 0.90)
+            for size in (200, 10_000)
+        ),
+    ],
+}
+REPORTED_DOPPLERS_HZ = (400, 875, 1500)
+#: Where each estimator should matter
+ESTIMATOR_CASES = {
+    "ksp": [
+        _noise(3),
+        _vehicular(0, 12),
+        _vehicular(100, 8),
+        Scenario("random", snr_db=12),
+        replace(_vehicular(100, 25), mcs="64qam-3/4"),
+        _WIDE_OFFSETS,
+    ],
+    "mobile": [
+        _vehicular(875, 12),
+        _vehicular(1750, 20),
+        replace(_vehicular(875, 25), mcs="16qam-1/2"),
+        replace(_vehicular(1750, 25), mcs="16qam-3/4"),
+        replace(_WIDE_OFFSETS, doppler_hz=875),
+    ],
+}
+SENSITIVITY_CASES = {
+    "ksp": (_vehicular(100, 0), ["chanest", "no-em", "pilots-only", "known-channel"]),
+    "mobile": (_vehicular(875, 0), ["chanest", "one-tap", "known-channel"]),
+}
+SENSITIVITY_SNRS_DB = (4, 6, 7, 8, 9, 10, 11, 12, 14, 17, 20)
+
+
+def describe(scenario: Scenario, *, without: str = "") -> str:
+    """The scenario in words. Defaults are left out, and so is the field `without`."""
+    s = scenario
+    names = {"none": "Noise only", "vehicular-a": "Vehicular A", "random": "Random paths to 8 µs"}
+    parts = {"delay_profile": names.get(s.delay_profile, s.delay_profile)}
+    if s.delay_profile != "none":
+        parts["doppler_hz"] = f"{'up to ' * s.random_doppler}{s.doppler_hz:,g} Hz"
+    parts["snr_db"] = f"{s.snr_db:g} dB"
+    if s.cfo_hz != Scenario.cfo_hz:
+        parts["cfo_hz"] = (
+            f"{'offsets within ±' if s.random_cfo else 'offset '}{s.cfo_hz / 1e3:g} kHz"
+        )
+    if s.clock_ppm:
+        parts["clock_ppm"] = f"{s.clock_ppm:g} ppm"
+    if s.mcs != Scenario.mcs:
+        parts["mcs"] = s.mcs
+    if s.packet_size != Scenario.packet_size:
+        parts["packet_size"] = f"{s.packet_size:,}-byte packets"
+    return ", ".join(text for name, text in parts.items() if name != without)
+
+
+Case = tuple[str, str, Scenario]  # receiver, profile, scenario
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Measures the cases of a table."""
+
+    pool: Pool
+    profiles: Sequence[str]
+    packets: int
+    seed: int
+
+    def __call__(self, cases: Iterable[Case]) -> dict[Case, Tally]:
+        points = {
+            Point(case[0], load_profile(case[1]), case[2], self.packets, self.seed): case
+            for case in cases
+        }
+        return {points[point]: tally for point, tally in measure(list(points), self.pool)}
+
+
+def _delivered(tally: Tally) -> str:
+    return f"{tally.delivered / tally.sent:.1%}" + f" ({tally.wrong} wrong)" * (tally.wrong > 0)
+
+
+def _delivery_table(
+    run: Runner, columns: dict[str, tuple[str, str]], scenarios: Sequence[Scenario], corner: str
+) -> str:
+    tallies = run((*column, scenario) for scenario in scenarios for column in columns.values())
+    rows = [
+        [describe(scenario), *(_delivered(tallies[*c, scenario]) for c in columns.values())]
+        for scenario in scenarios
+    ]
+    return markdown.table([corner, *columns], rows)
+
+
+def peers(run: Runner) -> str:
+    """Both profiles beside both peers and the known-channel baseline."""
+    first = run.profiles[0]
+    columns = {f"`{profile}`": ("chanest", profile) for profile in run.profiles}
+    columns["GNU Radio `ofdm_rx`"] = ("gnuradio", first)
+    try:
+        liquid_peer.library()
+        columns["liquid-dsp"] = ("liquid", first)
+    except InputError as error:
+        log.warning("%s, so its column is left out", error)
+    columns["Known channel"] = ("known-channel", run.profiles[-1])
+    return _delivery_table(run, columns, COMPARED, "Channel")
+
+
+def estimators(run: Runner) -> str:
+    """Each profile with each of its estimators swapped for a plain one."""
+    tables = []
+    for profile in run.profiles:
+        receivers = ["chanest", *PLAIN_RECEIVERS[load_profile(profile).waveform], "known-channel"]
+        columns = {f"`{receiver}`": (receiver, profile) for receiver in receivers}
+        tables.append(_delivery_table(run, columns, ESTIMATOR_CASES[profile], f"`{profile}`"))
+    return "\n\n".join(tables)
+
+
+def sensitivity(run: Runner) -> str:
+    """The SNR that 90% delivery needs, interpolated between measured points."""
+    rows = []
+    for profile in run.profiles:
+        scenario, receivers = SENSITIVITY_CASES[profile]
+        for receiver in receivers:
+            needed, before = f"over {SENSITIVITY_SNRS_DB[-1]} dB", None
+            for snr_db in SENSITIVITY_SNRS_DB:
+                (tally,) = run([(receiver, profile, replace(scenario, snr_db=snr_db))]).values()
+                now = (tally.delivered / tally.sent, snr_db)
+                if now[0] >= 0.9:
+                    crossing = np.interp(0.9, *zip(before or now, now, strict=True))
+                    needed = f"{crossing:.1f} dB" if before else f"under {snr_db} dB"
+                    break
+                before = now
+            rows.append(
+                [f"`{profile}`", describe(scenario, without="snr_db"), f"`{receiver}`", needed]
+            )
+    return markdown.table(["Profile", "Channel", "Receiver", "SNR for 90%"], rows)
+
+
+def targets(run: Runner) -> str:
+    """What each profile is designed to reach, and whether it does."""
+    rows = []
+    for profile in run.profiles:
+        checks = _waveform_checks(profile, run.seed)
+        dopplers = [_vehicular(hz, 20) for hz in REPORTED_DOPPLERS_HZ if profile == "mobile"]
+        scenarios = [scenario for scenario, _ in TARGETS[profile]] + dopplers
+        tallies = run(("chanest", profile, scenario) for scenario in scenarios)
+        for scenario, share in TARGETS[profile]:
+            tally = tallies["chanest", profile, scenario]
+            value, low, high = scoring.proportion(tally.delivered, tally.sent)
+            measured = f"{_delivered(tally)} ({100 * low:.1f} to {100 * high:.1f})"
+            met = value >= share and not tally.wrong
+            checks.append((describe(scenario), f"{share:.0%} delivered", measured, met))
+        for scenario in dopplers:
+            median = np.median(tallies["chanest", profile, scenario].values["doppler_hz"] or [0])
+            met = bool(abs(median / scenario.doppler_hz - 1) <= 0.25)
+            what = f"Median reported Doppler: {describe(scenario)}"
+            checks.append((what, "within 25%", f"{median:,.0f} Hz", met))
+        rows += [[f"`{profile}`", *text, "yes" if met else "**no**"] for *text, met in checks]
+    return markdown.table(["Profile", "What", "Target", "Measured", "Met"], rows)
+
+
+def _waveform_checks(name: str, seed: int) -> list[tuple[str, str, str, bool]]:
+    profile, rng = load_profile(name), seeded_rng("spectrum", seed)
+    bursts, _ = modulate(profile, Scenario.mcs, [rng.bytes(200) for _ in range(100)])
+    length = len(bursts[0])
+    spectrum = np.sum(np.abs(np.fft.fft(bursts, 4 * length)) ** 2, axis=0)
+    outside = np.abs(np.fft.fftfreq(4 * length)) > 0.45
+    leak_db = 10 * np.log10(spectrum[outside].sum() / spectrum.sum())
+    return [
+        ("Burst for 200 bytes", "at most 3,844 samples", f"{length:,}", length <= 3844),
+        ("Power beyond ±0.45 of the rate", "at most -26 dB", f"{leak_db:.1f} dB", leak_db <= -26),
+    ]
+
+
+TABLES: dict[str, Callable[[Runner], str]] = {
+    table.__name__: table for table in (peers, targets, estimators, sensitivity)
+}
