@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`chanest bench`"""
+
+import argparse
+import platform
+import re
+import tempfile
+from pathlib import Path
+
+from gnuradio import gr
+
+from ..errors import InputError
+from ..experiments import bench_blocks, bench_processes
+from ..profiles import BUILT_IN, load_profile
+from ._options import integer
+
+PARTS = {
+    "rx": "Receiving processes, start-up subtracted",
+    "blocks": "Where link_rx spends its time",
+    "scaling": "link_rx against carriers and packet length",
+    "sources": "Transmitter and channel",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
+    add("--profile", metavar="P", help="ksp, mobile or a TOML file (default: ksp and mobile)")
+    add(
+        "--packets",
+        type=integer(2, 100_000),
+        default=5000,
+        metavar="N",
+        help="bursts in a recording, about 33 kB each in the temporary folder (default: 5000)",
+    )
+    add("--repeats", type=integer(1, 100), default=3, metavar="N", help="of rx (default: 3)")
+
+
+def run(args: argparse.Namespace) -> int:
+    if unknown := [part for part in args.parts if part not in PARTS]:
+        raise InputError(f"no part '{unknown[0]}': choose from {', '.join(PARTS)}")
+    profiles = [args.profile] if args.profile else BUILT_IN
+    for profile in profiles:
+        load_profile(profile)
+    print(f"{_processor()}, GNU Radio {gr.version()}", flush=True)
+    for part in args.parts or PARTS:
+        with tempfile.TemporaryDirectory(prefix="chanest-bench-") as name:
+            folder, count = Path(name), args.packets
+            if part == "rx":
+                table = bench_processes.compare_receivers(profiles, count, args.repeats, folder)
+            elif part == "blocks":
+                table = bench_blocks.time_blocks(profiles, count, folder)
+            elif part == "scaling":
+                table = bench_blocks.time_scaling(profiles, max(count // 10, 2), folder)
+            else:
+                table = bench_blocks.time_sources(profiles, count)
+        print(f"\n{PARTS[part]}:\n\n{table}", flush=True)
+    return 0
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    match = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return match[1] if match else platform.machine()
