@@ -14,6 +14,7 @@ from ..experiments.link_test import PEERS, PLAIN_RECEIVERS, Point, receivers_for
 from ..experiments.scenario import RANDOM_PROFILE, Scenario
 from ..parallel import Pool
 from ..profiles import BUILT_IN, load_profile
+from ..transfer import MAX_PACKET_SIZE
 from ._options import check_outputs, integer, number
 from ._workers import add_worker_arguments
 
@@ -68,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--random-doppler", action="store_true", default=None, help="each burst: 0 to the value")
     add("--random-cfo", action="store_true", default=None, help="each burst: within +- the value")
     add("--mcs", type=str.lower, help="default: qpsk-1/2")
-    add("--packet-size", type=integer(1, 65535), metavar="BYTES", help="default: 200")
+    add("--packet-size", type=integer(1, MAX_PACKET_SIZE), metavar="BYTES", help="default: 200")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -59,13 +59,18 @@ def run_receiver(graph: gr.top_block, receiver: Any) -> list[tuple[dict[str, Any
     return results
 
 
+def symbol_middles(profile: _chanest.profile, burst_len: int, n_symbols: int) -> NDArray[np.int64]:
+    """The sample at the middle of each of a burst's last `n_symbols`, guards left aside."""
+    guard_after = profile.guard_len if profile.waveform == "ksp" else 0
+    last = burst_len - guard_after - profile.fft_len // 2
+    return last - profile.symbol_len * np.arange(n_symbols)[::-1]
+
+
 def true_response(
     profile: _chanest.profile, truth: Truth, n_symbols: int, carriers: Sequence[int]
 ) -> NDArray[np.complex128]:
     """The channel [symbol, carrier] at the middle of each of a burst's last `n_symbols`."""
-    guard_after = profile.guard_len if profile.waveform == "ksp" else 0
-    last_middle = truth.n_samples - guard_after - profile.fft_len // 2
-    middles = last_middle - profile.symbol_len * np.arange(n_symbols)[::-1]
+    middles = symbol_middles(profile, truth.n_samples, n_symbols)
     return truth.response(middles, np.divide(carriers, profile.fft_len))
 
 
@@ -146,9 +151,11 @@ class KnownChannelModem:
         self._profile = profile
         self._scenario = scenario
         self._rng = rng
+        self._length = 0
         self._payloads: list[Samples] = []
 
     def transmit(self, packets: Sequence[bytes]) -> list[Samples]:
+        self._length = len(packets[0])
         bursts, self._payloads = modulate(self._profile, self._scenario.mcs, packets)
         return bursts
 
@@ -164,7 +171,7 @@ class KnownChannelModem:
         equalized = sent + noise / response
         sinr = np.abs(response) ** 2 / noise_var
 
-        burst = {"n_symbols": n_symbols, "length": scenario.packet_size, "mcs": scenario.mcs}
+        burst = {"n_symbols": n_symbols, "length": self._length, "mcs": scenario.mcs}
         tags = [
             gr.tag_utils.python_to_tag((start, pmt.intern("burst"), pmt.to_pmt(burst)))
             for start in range(0, len(sent), n_symbols)

@@ -11,6 +11,7 @@ from .. import _chanest
 from ..channel import apply_channel
 from ..errors import InputError
 from ..parallel import Pool, seeded_rng
+from ..transfer import HEADER_BYTES
 from . import gnuradio_peer, liquid_peer
 from .link_modem import KnownChannelModem, LinkModem
 from .modem import Modem
@@ -45,6 +46,11 @@ class Point:
     packets: int = 300
     seed: int = 0
 
+    @property
+    def bytes_sent(self) -> int:
+        """The link's packets are as long as those of `chanest tx`, which adds a file header."""
+        return self.scenario.packet_size + (0 if self.receiver in PEERS else HEADER_BYTES)
+
     def check(self) -> None:
         """Raise InputError for whatever would fail later, on a worker."""
         scenario = self.scenario
@@ -61,7 +67,7 @@ class Point:
         names = ("doppler_hz", "snr_db", "cfo_hz", "clock_ppm")
         paths = "none" if scenario.delay_profile == RANDOM_PROFILE else scenario.delay_profile
         try:
-            self.profile.burst_len(scenario.packet_size, scenario.mcs)
+            self.profile.burst_len(self.bytes_sent, scenario.mcs)
             apply_channel(
                 [], scenario.sample_rate, paths, **{n: getattr(scenario, n) for n in names}
             )
@@ -127,7 +133,7 @@ def _make_modem(point: Point, first: int, detailed: bool) -> Modem:
 def _run_batch(point: Point, first: int, count: int, detailed: bool) -> Tally:
     """Packets `first` to `first + count` of a point, to a receiver that has just started."""
     rng = seeded_rng("packets", point.seed, first)
-    packets = [rng.bytes(point.scenario.packet_size) for _ in range(count)]
+    packets = [rng.bytes(point.bytes_sent) for _ in range(count)]
     modem = _make_modem(point, first, detailed)
     rng = seeded_rng("channel", point.seed, first)
     capture = propagate(modem.transmit(packets), point.scenario, rng)

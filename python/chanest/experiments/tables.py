@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..parallel import Pool, seeded_rng
 from ..profiles import load_profile
+from ..transfer import HEADER_BYTES
 from . import liquid_peer, markdown, scoring
 from .link_modem import modulate
 from .link_test import PLAIN_RECEIVERS, Point, Tally, measure
@@ -217,13 +218,13 @@ def targets(run: Runner) -> str:
 
 def _waveform_checks(name: str, seed: int) -> list[tuple[str, str, str, bool]]:
     profile, rng = load_profile(name), seeded_rng("spectrum", seed)
-    bursts, _ = modulate(profile, Scenario.mcs, [rng.bytes(200) for _ in range(100)])
+    bursts, _ = modulate(profile, Scenario.mcs, [rng.bytes(200 + HEADER_BYTES) for _ in range(100)])
     length = len(bursts[0])
     spectrum = np.sum(np.abs(np.fft.fft(bursts, 4 * length)) ** 2, axis=0)
     outside = np.abs(np.fft.fftfreq(4 * length)) > 0.45
     leak_db = 10 * np.log10(spectrum[outside].sum() / spectrum.sum())
     return [
-        ("Burst for 200 bytes", "at most 3,844 samples", f"{length:,}", length <= 3844),
+        ("Burst for 200 bytes of a file", "at most 3,844 samples", f"{length:,}", length <= 3844),
         ("Power beyond ±0.45 of the rate", "at most -26 dB", f"{leak_db:.1f} dB", leak_db <= -26),
     ]
 

@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The demo's picture: the true and estimated channel, and the carriers before and after."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _chanest
+from ..plots import COLORS, canvas
+from .demo import Snapshot
+from .link_modem import occupied_carriers, symbol_middles
+
+GAIN_RANGE_DB = (-20, 8)
+MAX_POINTS = 6000
+
+
+@dataclass(frozen=True)
+class _Burst:
+    """One burst's payload symbols, as the receiver saw them."""
+
+    middles: NDArray[Any]  # samples
+    gain_db: NDArray[Any]  # [symbol, occupied carrier]
+    before: NDArray[Any]  # [symbol, data carrier]
+    after: NDArray[Any]
+
+
+def save_picture(
+    snapshot: Snapshot, profile: _chanest.profile, doppler_hz: float, title: str, path: Path
+) -> None:
+    # About three fades, and at least two bursts
+    fades = 3 * profile.sample_rate / max(doppler_hz, 1e-9)
+    n_samples = int(min(max(fades, 9000), len(snapshot.received)))
+    bursts = _bursts(snapshot, profile)
+    shown = [burst for burst in bursts if burst.middles[0] < n_samples]
+    carriers = np.array(occupied_carriers(profile))
+    khz = carriers * profile.sample_rate / profile.fft_len / 1e3
+    ms_a_sample = 1e3 / profile.sample_rate
+
+    def true_db(samples: NDArray[Any]) -> NDArray[Any]:
+        inside = np.minimum(samples, len(snapshot.truth.gains) - 1)
+        return _decibels(snapshot.truth.response(inside, carriers / profile.fft_len))
+
+    with canvas(path, (10.5, 6.4)) as figure:
+        figure.suptitle(title, fontweight="bold")
+        axes = figure.subplot_mosaic(
+            [["true"] * 3 + ["estimate"] * 3, ["cut"] * 2 + ["before"] * 2 + ["after"] * 2],
+            height_ratios=(0.85, 1),
+        )
+        samples = np.arange(0, n_samples, profile.symbol_len // 4)
+        mesh = _draw_gain(axes["true"], samples * ms_a_sample, khz, true_db(samples))
+        for burst in shown:
+            half = profile.symbol_len / 2
+            edges = np.append(burst.middles - half, burst.middles[-1] + half)
+            _draw_gain(axes["estimate"], edges * ms_a_sample, khz, burst.gain_db)
+        for name, heading in (("true", "True channel"), ("estimate", "Estimated, in each payload")):
+            axes[name].set(title=heading, xlabel="Time (ms)", facecolor="#F2F2F2")
+            axes[name].set(xlim=(0, n_samples * ms_a_sample), ylim=(khz[0], khz[-1]))
+            axes[name].grid(False)
+        axes["true"].set_ylabel("Frequency (kHz)")
+        figure.colorbar(mesh, ax=axes["estimate"], label="Gain (dB)", pad=0.02)
+
+        cut = axes["cut"]
+        cut.set(title="No burst was found", xlabel="Frequency (kHz)", ylabel="Gain (dB)")
+        if bursts:
+            row = len(bursts[0].middles) // 2
+            cut.plot(khz, true_db(bursts[0].middles[row]), color="#333333", label="true")
+            cut.plot(khz[::2], bursts[0].gain_db[row, ::2], "o", ms=3, c=COLORS[1], label="estimated")
+            cut.set_title(f"One symbol, at {bursts[0].middles[row] * ms_a_sample:.1f} ms")
+            cut.legend()
+        _draw_points(axes["before"], [b.before for b in bursts], "Carriers as received", COLORS[1])
+        _draw_points(axes["after"], [b.after for b in bursts], "Carriers equalized", COLORS[0])
+
+
+def _bursts(snapshot: Snapshot, profile: _chanest.profile) -> list[_Burst]:
+    carrier_power = snapshot.signal_power * profile.fft_len / profile.n_occupied
+    padded = np.pad(snapshot.received, (0, profile.symbol_len))
+    bursts = []
+    streams = zip(snapshot.reports, snapshot.equalized, snapshot.estimates, strict=True)
+    for report, equalized, estimate in streams:
+        if not report["header_ok"]:
+            continue
+        n_samples = profile.burst_len(report["length"], report["mcs"])
+        middles = report["sample"] + symbol_middles(profile, n_samples, len(estimate))
+        # The receiver scales each burst by the level that it reports.
+        gain_db = _decibels(estimate) + report["level_db"] - 10 * np.log10(carrier_power)
+        times = middles[:, None] + np.arange(profile.fft_len) - profile.fft_len // 2
+        rotation = np.exp(-2j * np.pi * report["cfo_hz"] / profile.sample_rate * times)
+        spectra = np.fft.fft(padded.take(times, mode="clip") * rotation, norm="ortho")
+        before = spectra[:, profile.data_carriers] / np.sqrt(carrier_power)
+        bursts.append(_Burst(middles, gain_db, before, equalized))
+    return bursts
+
+
+def _decibels(response: NDArray[Any]) -> NDArray[Any]:
+    return 20 * np.log10(np.abs(response) + 1e-6)
+
+
+def _draw_gain(axes: Any, ms: NDArray[Any], khz: NDArray[Any], gain_db: NDArray[Any]) -> Any:
+    low, high = GAIN_RANGE_DB
+    extent = (ms[0], ms[-1], khz[0], khz[-1])
+    style = {"cmap": "viridis", "vmin": low, "vmax": high, "interpolation": "nearest"}
+    return axes.imshow(gain_db.T, origin="lower", aspect="auto", extent=extent, **style)
+
+
+def _draw_points(axes: Any, symbols: list[NDArray[Any]], title: str, color: str) -> None:
+    points = np.concatenate([np.empty(0), *map(np.ravel, symbols)])
+    points = points[:: -(-len(points) // MAX_POINTS) or 1]
+    axes.plot(points.real, points.imag, ".", ms=1.6, alpha=0.5, mew=0, color=color)
+    axes.set(title=title, xlabel="In phase", ylabel="Quadrature", aspect="equal")
+    axes.set(xlim=(-2, 2), ylim=(-2, 2), xticks=range(-2, 3), yticks=range(-2, 3))
