@@ -58,7 +58,9 @@ def run(args: argparse.Namespace) -> int:
     with open_outgoing(path) as outgoing, tempfile.TemporaryDirectory() as folder:
         if outgoing.size > MAX_FILE_BYTES:
             raise InputError(f"the demo sends up to 100 MB; use tx, channel and rx for {path}")
-        _say("Sent", f"{Path(path).name}, {outgoing.size:,} bytes in {outgoing.n_packets:,} packets")
+        _say(
+            "Sent", f"{Path(path).name}, {outgoing.size:,} bytes in {outgoing.n_packets:,} packets"
+        )
         _say("Link", f"{args.profile}, {args.mcs}, {format_si(profile.sample_rate, 'S/s')}")
         _say("Channel", f"simulated: {motion}")
         with Assembler(Path(folder, "received")) as assembler:
@@ -102,7 +104,9 @@ def _report_delivery(
 def _report_estimates(reports: list[dict[str, Any]], channel: dict[str, Any]) -> None:
     if not (reports := [report for report in reports if report["header_ok"]]):
         return
-    paths = list(zip(channel["delay_profile"].powers, channel["delay_profile"].delays_s, strict=True))
+    paths = list(
+        zip(channel["delay_profile"].powers, channel["delay_profile"].delays_s, strict=True)
+    )
     mean_delay_s = sum(power * delay for power, delay in paths)
     spread_s = math.sqrt(sum(power * (delay - mean_delay_s) ** 2 for power, delay in paths))
     truth = channel | {"delay_spread_s": spread_s}
@@ -114,5 +118,7 @@ def _report_estimates(reports: list[dict[str, Any]], channel: dict[str, Any]) ->
         ("Delay spread", "delay_spread_s", 1e6, "{:.2f} us"),
     ):
         estimate = statistics.median(report[key] for report in reports)
-        print(f"{label:<16}{form.format(scale * truth[key]):>11}{form.format(scale * estimate):>12}")
+        print(
+            f"{label:<16}{form.format(scale * truth[key]):>11}{form.format(scale * estimate):>12}"
+        )
     print()

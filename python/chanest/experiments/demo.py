@@ -50,7 +50,9 @@ class SimulatedTransfer:
     _n_runs: int = 0
     _signal_power: float = 1.0
 
-    def run(self, outgoing: OutgoingFile, assembler: Assembler, show: Callable[[int], None]) -> None:
+    def run(
+        self, outgoing: OutgoingFile, assembler: Assembler, show: Callable[[int], None]
+    ) -> None:
         """Send every packet, then again those that were lost, as if asked over a return link."""
         first = list(itertools.islice(outgoing.packets(), WATCHED_PACKETS))
         self._signal_power = burst_power(modulate(self.profile, self.mcs, first)[0])

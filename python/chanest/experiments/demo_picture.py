@@ -67,7 +67,9 @@ def save_picture(
         if bursts:
             row = len(bursts[0].middles) // 2
             cut.plot(khz, true_db(bursts[0].middles[row]), color="#333333", label="true")
-            cut.plot(khz[::2], bursts[0].gain_db[row, ::2], "o", ms=3, c=COLORS[1], label="estimated")
+            cut.plot(
+                khz[::2], bursts[0].gain_db[row, ::2], "o", ms=3, c=COLORS[1], label="estimated"
+            )
             cut.set_title(f"One symbol, at {bursts[0].middles[row] * ms_a_sample:.1f} ms")
             cut.legend()
         _draw_points(axes["before"], [b.before for b in bursts], "Carriers as received", COLORS[1])

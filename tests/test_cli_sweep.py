@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import csv
+import subprocess
+import sys
+import time
+
+import distributed
+import pytest
+from gnuradio.chanest.cli import main
+from gnuradio.chanest.experiments import link_test
+
+SWEEP = ["sweep", "snr", "2:12:2", "--packets", "10", "--compare", "known-channel"]
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    """The CSV of an undisturbed run on one worker."""
+    path = tmp_path_factory.mktemp("sweep") / "whole.csv"
+    assert main([*SWEEP, "--workers", "1", "--out", str(path)]) == 0
+    return path
+
+
+def test_curves_rise_within_their_intervals(whole):
+    with whole.open() as file:
+        rows = [row for row in csv.DictReader(file) if row["receiver"] == "chanest"]
+    assert [row["snr_db"] for row in rows] == ["2", "4", "6", "8", "10", "12"]
+    assert float(rows[0]["delivery"]) < float(rows[-1]["delivery"])
+    for name in ("ber", "channel_mse"):
+        assert float(rows[-1][f"{name}_low"]) < float(rows[-1][name]) < float(rows[0][name])
+    assert whole.with_suffix(".png").stat().st_size > 10_000
+
+
+def test_interrupted_sweep_resumes_without_repeating_a_point(whole, tmp_path, monkeypatch):
+    run_batch, calls = link_test._run_batch, []
+
+    def interrupted_once(*args):
+        calls.append(args)
+        if len(calls) == 6:
+            raise KeyboardInterrupt
+        return run_batch(*args)
+
+    monkeypatch.setattr(link_test, "_run_batch", interrupted_once)
+    command = [*SWEEP, "--workers", "1", "--out", str(tmp_path / "out.csv")]
+    assert (main(command), main(command), len(calls)) == (130, 0, 13)
+    assert (tmp_path / "out.csv").read_text() == whole.read_text()
+
+
+def test_a_killed_worker_changes_nothing(whole, tmp_path):
+    out = tmp_path / "out.csv"
+    loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    scheduler = {"cls": distributed.Scheduler, "options": {"port": 0, **loopback}}
+    with distributed.SpecCluster(scheduler=scheduler) as cluster:
+        address = cluster.scheduler_address
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
+        worker += ["--nthreads=1", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
+        processes = [subprocess.Popen([*worker, "--no-dashboard"], cwd=tmp_path) for _ in range(2)]
+
+        def wait_for(condition):
+            deadline = time.monotonic() + 120
+            while not condition():
+                assert time.monotonic() < deadline and processes[-1].poll() is None
+                time.sleep(0.002)
+
+        try:
+            wait_for(lambda: len(cluster.scheduler.workers) == 2)
+            sweep = [sys.executable, "-m", "gnuradio.chanest", *SWEEP, "--scheduler", address]
+            processes.append(subprocess.Popen([*sweep, "--out", out]))
+            wait_for(out.exists)
+            processes[0].kill()
+            assert len(out.read_text()) < len(whole.read_text())
+            assert processes[-1].wait(120) == 0
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+    assert out.read_text() == whole.read_text()
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        ("snr 10:0:2", "empty"),
+        ("snr 0:10:0", "empty"),
+        ("snr 0:1e9:1", "at most"),
+        ("snr", "what to vary"),
+        ("doppler -5,0 --out new.csv", "doppler_hz"),
+        ("snr 5 --compare one-tap --out new.csv", "one-tap"),
+        ("snr 5 --mcs 8psk --out new.csv", "8psk"),
+        ("snr 5 --packets 10 --doppler-hz 50", "doppler_hz is 100, not 50"),
+        ("snr 5 --packets 20", "packets is 10, not 20"),
+        ("cfo 0 --packets 10", "other settings"),
+        ("snr 5 --out notes.csv", "not a sweep's results"),
+        ("--table peers --snr-db 3", "snr-db"),
+    ],
+)
+def test_bad_input_is_one_line_and_loses_nothing(whole, tmp_path, monkeypatch, capsys, args, cause):
+    monkeypatch.chdir(tmp_path)
+    files = {"sweep.csv": whole.read_text(), "notes.csv": "my,own\n1,2\n"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert main(["sweep", *args.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+@pytest.mark.parametrize(
+    ("table", "rows"), [("peers", 8), ("targets", 29), ("estimators", 13), ("sensitivity", 7)]
+)
+def test_tables_have_a_line_a_case(capsys, table, rows):
+    assert main(["sweep", "--table", table, "--packets", "2", "--workers", "1"]) == 0
+    lines = [line for line in capsys.readouterr().out.splitlines() if line]
+    assert len(lines) == 2 + rows
+    assert "wrong" not in "".join(lines)
