@@ -34,9 +34,11 @@ CHANEST_SIMD void add_path(const cfloat* in, span<const float> taps, const cfloa
 
 channel_simulator::channel_simulator(double sample_rate, const delay_profile& profile,
                                      std::uint64_t seed)
-    : d_sample_rate(sample_rate), d_random(seed)
+    : d_sample_rate(sample_rate)
 {
     require(std::isfinite(sample_rate) && sample_rate > 0, "sample_rate must be positive");
+    std::mt19937_64 random(seed);
+    d_noise = gaussian_noise(random());
     const std::vector<double> powers = profile.powers();
     for (std::size_t index = 0; index < powers.size(); ++index) {
         const double delay = profile.delays_s()[index] * sample_rate;
@@ -51,7 +53,7 @@ channel_simulator::channel_simulator(double sample_rate, const delay_profile& pr
             next.taps.assign(taps.begin(), taps.end());
         }
         if (profile.fading()) {
-            next.fader.emplace(d_random);
+            next.fader.emplace(random);
         }
         d_longest_delay = std::max(d_longest_delay, whole);
         d_paths.push_back(std::move(next));
@@ -165,7 +167,7 @@ void channel_simulator::compute_chunk()
     }
     d_now += chunk_len;
     if (d_noise_var > 0) {
-        add_noise();
+        d_noise.add(d_output, d_noise_var);
     }
 }
 
@@ -182,25 +184,6 @@ CHANEST_SIMD void channel_simulator::compute_gains(path& path, const chunk& rota
         for (int n = 0; n < d_fader_step; ++n) {
             path.gains[first + n] = (start + slope * float(n)) * rotation[first + n];
         }
-    }
-}
-
-void channel_simulator::add_noise()
-{
-    // Marsaglia's polar method. Unlike std::normal_distribution, it gives the same noise with
-    // every standard library. Drawing the points first keeps the second loop free of branches.
-    chunk points;
-    for (int found = 0; found < chunk_len;) {
-        const std::uint64_t bits = d_random();
-        points[found] = cfloat(std::int32_t(bits), std::int32_t(bits >> 32)) * 0x1p-31F;
-        const float radius_squared = power(points[found]);
-        found += int(radius_squared < 1) & int(radius_squared > 0);
-    }
-    const float deviation = std::sqrt(d_noise_var);
-    for (int n = 0; n < chunk_len; ++n) {
-        const float radius_squared = power(points[n]);
-        const float scale = std::sqrt(-std::log(radius_squared) / radius_squared);
-        d_output[n] += points[n] * (deviation * scale);
     }
 }
 

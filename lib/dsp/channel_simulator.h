@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/fractional_delay.h"
+#include "dsp/gaussian_noise.h"
 #include "dsp/jakes_fader.h"
 
 #include <gnuradio/chanest/delay_profile.h>
@@ -61,12 +62,11 @@ private:
 
     void compute_chunk();
     void compute_gains(path& path, const chunk& rotation) const;
-    void add_noise();
 
     double d_sample_rate;
     std::vector<path> d_paths;
     clock_resampler d_clock;
-    std::mt19937_64 d_random;
+    gaussian_noise d_noise;
     int d_longest_delay = 0;
     int d_fader_step = chunk_len; // samples between exact gains; straight lines join them
     float d_noise_var = 0;
