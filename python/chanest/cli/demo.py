@@ -110,15 +110,18 @@ def _report_estimates(reports: list[dict[str, Any]], channel: dict[str, Any]) ->
     mean_delay_s = sum(power * delay for power, delay in paths)
     spread_s = math.sqrt(sum(power * (delay - mean_delay_s) ** 2 for power, delay in paths))
     truth = channel | {"delay_spread_s": spread_s}
-    print(f"\n{'':<16}{'simulated':>11}{'estimated':>12}  (median of {len(reports):,} bursts)")
+    keys = ("cfo_hz", "doppler_hz", "delay_spread_s")
+    found = {key: statistics.median(report[key] for report in reports) for key in keys}
+    mean_snr = statistics.fmean(10 ** (report["snr_db"] / 10) for report in reports)
+    found["snr_db"] = 10 * math.log10(mean_snr)
+    print(f"\n{'':<16}{'simulated':>11}{'estimated':>12}  (from {len(reports):,} bursts)")
     for label, key, scale, form in (
-        ("SNR", "snr_db", 1, "{:.1f} dB"),
+        ("Mean SNR", "snr_db", 1, "{:.1f} dB"),
         ("Carrier offset", "cfo_hz", 1, "{:,.0f} Hz"),
         ("Doppler", "doppler_hz", 1, "{:,.0f} Hz"),
         ("Delay spread", "delay_spread_s", 1e6, "{:.2f} us"),
     ):
-        estimate = statistics.median(report[key] for report in reports)
         print(
-            f"{label:<16}{form.format(scale * truth[key]):>11}{form.format(scale * estimate):>12}"
+            f"{label:<16}{form.format(scale * truth[key]):>11}{form.format(scale * found[key]):>12}"
         )
     print()

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The cost of blocks, timed inside this process."""
 
+import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 from gnuradio import blocks, gr
 
@@ -32,18 +35,15 @@ class ReceiverCost:
 
 def time_blocks(profiles: Sequence[str], n_packets: int, folder: Path) -> str:
     """Where `link_rx` spends its time, by GNU Radio's per-thread performance counters."""
-    preferences = gr.prefs().singleton()
-    counting = preferences.get_bool("PerfCounters", "on", False)
-    preferences.set_bool("PerfCounters", "on", True)
     rows = []
     for name in profiles:
-        cost = _time_receiver(load_profile(name), Scenario.packet_size, n_packets, folder)
+        with mock.patch.dict(os.environ, GR_CONF_PERFCOUNTERS_ON="True"):
+            cost = _time_receiver(load_profile(name), Scenario.packet_size, n_packets, folder)
         rest = {"file, scheduler and Python": cost.cpu_s - sum(cost.block_cpu_s.values())}
         rows += [
             [name, part, f"{1e9 * cpu_s / cost.n_samples:.1f}", f"{cpu_s / cost.cpu_s:.0%}"]
             for part, cpu_s in (cost.block_cpu_s | rest).items()
         ]
-    preferences.set_bool("PerfCounters", "on", counting)
     return markdown.table(["Profile", "Block", "ns a sample", "Share"], rows)
 
 
@@ -66,7 +66,7 @@ def time_scaling(profiles: Sequence[str], n_packets: int, folder: Path) -> str:
 def time_sources(profiles: Sequence[str], n_packets: int) -> str:
     """The transmitter and the channel block."""
     speeds = {f"`link_tx`, {name}": _time_transmitter(name, n_packets) for name in profiles}
-    channels = {
+    channels: dict[str, dict[str, Any]] = {
         "noise only": {"delay_profile": "none"},
         "Vehicular A, 100 Hz": {"doppler_hz": 100},
         "Vehicular A, 875 Hz": {"doppler_hz": 875},

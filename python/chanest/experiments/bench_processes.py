@@ -4,7 +4,6 @@
 import itertools
 import json
 import logging
-import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -95,8 +94,8 @@ def compare_receivers(profiles: Sequence[str], n_packets: int, repeats: int, fol
         rows.append(
             [
                 contender.name,
-                f"{np.median(speeds) / 1e6:.1f} ({min(speeds) / 1e6:.1f} to {max(speeds) / 1e6:.1f})",
-                f"{statistics.median(speeds / liquid.speeds):.2f}" if liquid else "",
+                "{:.1f} ({:.1f} to {:.1f})".format(*np.quantile(speeds / 1e6, [0.5, 0, 1])),
+                f"{np.median(speeds / liquid.speeds):.2f}" if liquid else "",
                 f"{contender.delivered / contender.n_packets:.1%}",
                 f"{contender.peak_mb:.0f}",
                 f"{contender.run_part(n_packets / 10).peak_mb:.0f}" if contender in ours else "",

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-
 from gnuradio import blocks, gr
 
 from .. import _chanest

@@ -110,6 +110,6 @@ def _draw_gain(axes: Any, ms: NDArray[Any], khz: NDArray[Any], gain_db: NDArray[
 def _draw_points(axes: Any, symbols: list[NDArray[Any]], title: str, color: str) -> None:
     points = np.concatenate([np.empty(0), *map(np.ravel, symbols)])
     points = points[:: -(-len(points) // MAX_POINTS) or 1]
-    axes.plot(points.real, points.imag, ".", ms=1.6, alpha=0.5, mew=0, color=color)
+    axes.plot(points.real, points.imag, ".", ms=2.8, alpha=0.5, mew=0, color=color)
     axes.set(title=title, xlabel="In phase", ylabel="Quadrature", aspect="equal")
     axes.set(xlim=(-2, 2), ylim=(-2, 2), xticks=range(-2, 3), yticks=range(-2, 3))

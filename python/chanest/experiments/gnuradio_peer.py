@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-
 from gnuradio import blocks, digital, gr
 
 from .modem import Reception
@@ -21,8 +20,12 @@ _FLUSH_SAMPLES = 20_000  # the receiver drops what it holds when its input ends
 
 def make_receiver() -> Any:
     """The stock receiver, kept from logging each header that fails."""
+    level = gr.logging().default_level()
     gr.logging().set_default_level(gr.log_levels.err)
-    return digital.ofdm_rx(packet_length_tag_key=LENGTH_KEY, **SETTINGS)
+    try:
+        return digital.ofdm_rx(packet_length_tag_key=LENGTH_KEY, **SETTINGS)
+    finally:
+        gr.logging().set_default_level(level)
 
 
 class GnuRadioModem:

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pmt
-from numpy.typing import NDArray
-
 from gnuradio import blocks, gr
+from numpy.typing import NDArray
 
 from .. import _chanest
 from ..link import link_rx, link_tx
@@ -177,11 +176,13 @@ class KnownChannelModem:
             for start in range(0, len(sent), n_symbols)
         ]
         graph, decoder = gr.top_block(), _chanest.packet_decoder(profile, QUEUE_LEN)
-        width = profile.n_data
-        graph.connect(
-            blocks.vector_source_c(equalized.ravel().tolist(), False, width, tags), decoder
+        sources = (
+            blocks.vector_source_c(equalized.ravel().tolist(), False, profile.n_data, tags),
+            blocks.vector_source_f(sinr.ravel().tolist(), False, profile.n_data),
         )
-        graph.connect(blocks.vector_source_f(sinr.ravel().tolist(), False, width), (decoder, 1))
+        for port, source in enumerate(sources):
+            source.set_min_output_buffer(0, 4096)  # whole pages, or GNU Radio warns
+            graph.connect(source, (decoder, port))
         bursts = np.split(equalized, len(self._payloads))
         return [
             Reception(i, packet, *scoring.bit_errors(self._payloads[i], bursts[i], scenario.mcs))

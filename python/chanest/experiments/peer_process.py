@@ -8,7 +8,6 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
-
 from gnuradio import blocks, gr
 
 from . import gnuradio_peer, liquid_peer

@@ -44,7 +44,7 @@ def bit_errors(sent: NDArray[Any], equalized: NDArray[Any], mcs: str) -> tuple[i
     axes, levels = (1, 2) if bits == 1 else (2, 2 ** (bits // 2))
     half_spacing = math.sqrt(3 / (axes * (levels**2 - 1)))
 
-    def labels(symbols: NDArray[Any]) -> NDArray[np.uint8]:
+    def labels(symbols: NDArray[Any]) -> NDArray[Any]:
         parts = np.nan_to_num([symbols.real, symbols.imag][:axes])
         index = np.clip(parts / (2 * half_spacing) + levels / 2, 0, levels - 1).astype(np.uint8)
         return index ^ (index >> 1)

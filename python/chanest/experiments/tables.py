@@ -178,19 +178,26 @@ def sensitivity(run: Runner) -> str:
     for profile in run.profiles:
         scenario, receivers = SENSITIVITY_CASES[profile]
         for receiver in receivers:
-            needed, before = f"over {SENSITIVITY_SNRS_DB[-1]} dB", None
-            for snr_db in SENSITIVITY_SNRS_DB:
-                (tally,) = run([(receiver, profile, replace(scenario, snr_db=snr_db))]).values()
-                now = (tally.delivered / tally.sent, snr_db)
-                if now[0] >= 0.9:
-                    crossing = np.interp(0.9, *zip(before or now, now, strict=True))
-                    needed = f"{crossing:.1f} dB" if before else f"under {snr_db} dB"
-                    break
-                before = now
+            needed = _snr_needed(run, (receiver, profile, scenario))
             rows.append(
                 [f"`{profile}`", describe(scenario, without="snr_db"), f"`{receiver}`", needed]
             )
     return markdown.table(["Profile", "Channel", "Receiver", "SNR for 90%"], rows)
+
+
+def _snr_needed(run: Runner, case: Case, share: float = 0.9) -> str:
+    receiver, profile, scenario = case
+    shares: list[float] = []
+    for index, snr_db in enumerate(SENSITIVITY_SNRS_DB):
+        (tally,) = run([(receiver, profile, replace(scenario, snr_db=snr_db))]).values()
+        shares.append(tally.delivered / tally.sent)
+        if shares[0] >= share:
+            return f"under {snr_db} dB"
+        if shares[-1] >= share:
+            return (
+                f"{np.interp(share, shares[-2:], (SENSITIVITY_SNRS_DB[index - 1], snr_db)):.1f} dB"
+            )
+    return f"over {SENSITIVITY_SNRS_DB[-1]} dB"
 
 
 def targets(run: Runner) -> str:
@@ -221,7 +228,7 @@ def _waveform_checks(name: str, seed: int) -> list[tuple[str, str, str, bool]]:
     bursts, _ = modulate(profile, Scenario.mcs, [rng.bytes(200 + HEADER_BYTES) for _ in range(100)])
     length = len(bursts[0])
     spectrum = np.sum(np.abs(np.fft.fft(bursts, 4 * length)) ** 2, axis=0)
-    outside = np.abs(np.fft.fftfreq(4 * length)) > 0.45
+    outside = np.abs(np.fft.fftfreq(4 * length, 1)) > 0.45
     leak_db = 10 * np.log10(spectrum[outside].sum() / spectrum.sum())
     return [
         ("Burst for 200 bytes of a file", "at most 3,844 samples", f"{length:,}", length <= 3844),

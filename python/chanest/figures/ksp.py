@@ -71,8 +71,9 @@ class _Block:
 
     def estimate(self, iterations: int) -> Array:
         pilots = (self.guard, self.pilots, self.carriers[self.pilots])
-        settings = {"n_taps": N_TAPS, "noise_var": self.noise_var, "iterations": iterations}
-        return estimators.ksp_em(self.received, *pilots, constellation="bpsk", **settings).taps
+        return estimators.ksp_em(
+            self.received, *pilots, n_taps=N_TAPS, noise_var=self.noise_var, iterations=iterations
+        ).taps
 
     def error(self, taps: Array) -> float:
         return float(np.sum(np.abs(taps - self.taps) ** 2))
@@ -133,12 +134,14 @@ def _snr_curves(study: Study, labels: dict[str, str], scale: Any = 1) -> list[Cu
     ]
 
 
-def _pilot_bound(es_n0: Any, n_known: Any) -> Array:
-    return (FFT_LEN + GUARD_LEN) / FFT_LEN / es_n0 * N_TAPS / (n_known - GUARD_LEN)
+def _pilot_bound(es_n0_db: Any, n_known: Any) -> Array:
+    shape = {"fft_len": FFT_LEN, "guard_len": GUARD_LEN, "n_taps": N_TAPS}
+    counts = np.atleast_1d(n_known) - GUARD_LEN
+    return np.ravel([bounds.ksp_pilot_mse(es_n0_db, n_pilot_carriers=n, **shape) for n in counts])
 
 
-def _all_pilots_bound(es_n0: Any) -> Array:
-    return N_TAPS / FFT_LEN / es_n0
+def _all_pilots_bound(es_n0_db: Any) -> Array:
+    return bounds.ksp_all_pilots_mse(es_n0_db, fft_len=FFT_LEN, n_taps=N_TAPS)
 
 
 _PILOTS_ONLY = {
@@ -151,8 +154,8 @@ _PILOTS_ONLY = {
 def mse(study: Study) -> Figure:
     em = {f"em{n}": f"EM, {n} iteration{'s' * (n > 1)}" for n in ITERATIONS[1:]}
     curves = _snr_curves(study, _PILOTS_ONLY | em | {"all pilots": "all symbols known (a limit)"})
-    curves.append(Curve("eq. 20", ES_N0_DB, _pilot_bound(ES_N0, N_KNOWN), "theory"))
-    curves.append(Curve("eq. 36", ES_N0_DB, _all_pilots_bound(ES_N0), "bound"))
+    curves.append(Curve("eq. 20", ES_N0_DB, _pilot_bound(ES_N0_DB, N_KNOWN), "theory"))
+    curves.append(Curve("eq. 36", ES_N0_DB, _all_pilots_bound(ES_N0_DB), "bound"))
     panel = Panel("Es/N0 (dB)", "MSE", curves, logy=True)
     return Figure(f"KSP Fig. 2: channel MSE, {SETTING}, M = 40", panel)
 
@@ -161,7 +164,7 @@ def normalized_mse(study: Study) -> Figure:
     snr = SCALE**2 * ES_N0
     curves = _snr_curves(study, _PILOTS_ONLY, snr)
     curves.append(
-        Curve("eq. 20: L / (M − ν)", ES_N0_DB, snr * _pilot_bound(ES_N0, N_KNOWN), "theory")
+        Curve("eq. 20: L / (M − ν)", ES_N0_DB, snr * _pilot_bound(ES_N0_DB, N_KNOWN), "theory")
     )
     panel = Panel("Es/N0 (dB)", "SNR × MSE", curves, ylim=(0, 0.8))
     return Figure(f"KSP Fig. 3: normalized MSE, {SETTING}, M = 40", panel)
@@ -184,7 +187,7 @@ def pilot_placement(study: Study) -> Figure:
         Curve("random placements, measured", counts, measured(False), color=0),
         Curve("equally spaced, measured", counts, measured(True), color=1),
         Curve("equally spaced (eq. 18)", counts, exact.mean(axis=1), "theory", 1),
-        Curve("eq. 20: L / (M − ν)", counts, snr * _pilot_bound(100, counts), "bound"),
+        Curve("eq. 20: L / (M − ν)", counts, snr * _pilot_bound(20, counts), "bound"),
     ]
     panel = Panel("Known symbols M", "SNR × MSE", curves, logx=True, logy=True)
     return Figure(f"KSP Fig. 4: placing the pilots, {SETTING}", panel)
@@ -197,8 +200,8 @@ def pilot_count(study: Study) -> Figure:
         Curve(label, counts, study.map(_against_pilots, counts, **settings, iterations=iterations))
         for label, iterations in ((_PILOTS_ONLY["em0"], 0), ("EM, 10 iterations", 10))
     ]
-    curves.append(Curve("eq. 20", counts, _pilot_bound(100, counts), "theory"))
-    curves.append(Curve("eq. 36", counts, _all_pilots_bound(100), "bound"))
+    curves.append(Curve("eq. 20", counts, _pilot_bound(20, counts), "theory"))
+    curves.append(Curve("eq. 36", counts, _all_pilots_bound(20), "bound"))
     panel = Panel("Known symbols M", "MSE", curves, logy=True)
     return Figure(f"KSP Fig. 5: number of pilots, {SETTING}, Es/N0 = 20 dB", panel)
 
