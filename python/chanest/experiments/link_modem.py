@@ -52,9 +52,11 @@ def run_receiver(graph: gr.top_block, receiver: Any) -> list[tuple[dict[str, Any
     try:
         while (taken := receiver.take(1.0)) is not None:
             results += taken
-    finally:
+    except BaseException:
         graph.stop()
-        graph.wait()
+        raise
+    finally:
+        graph.wait()  # sinks beside the decoder may still be reading
     return results
 
 
