@@ -211,6 +211,16 @@ def test_another_profile_gets_one_diagnostic(run, sent_as, taken_as):
     assert "another --profile" in message
 
 
+def test_a_second_file_in_the_recording_is_named_and_can_be_chosen(run, bursts):
+    Path("sent").write_bytes(DATA[::-1])
+    second_id = run("tx sent b.cf32").stdout.split()[-1]
+    np.r_[bursts, np.fromfile("b.cf32", np.complex64)].tofile("a.cf32")
+    assert f"--file-id {second_id}" in run("rx a.cf32 out").stderr
+    assert Path("out").read_bytes() == DATA
+    run(f"rx a.cf32 out --file-id {second_id}")
+    assert Path("out").read_bytes() == DATA[::-1]
+
+
 def test_a_recording_cut_within_a_sample_is_read_to_the_cut(run, bursts):
     Path("a.cf32").write_bytes(bursts.tobytes()[:-3])
     assert "middle of a sample" in run("rx a.cf32 out").stderr

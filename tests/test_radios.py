@@ -159,6 +159,23 @@ def test_zeromq_works_with_gnu_radios_own_blocks(radio):
     assert (radio.wait(tx).returncode, relay.poll()) == (0, None)
 
 
+PUBLISHER = """
+import sys
+from gnuradio import blocks, gr, zeromq
+graph, sink = gr.top_block(), zeromq.pub_sink(8, 1, "tcp://127.0.0.1:5557", 100, sys.argv[1] == "1")
+graph.connect(blocks.file_source(8, "a.cf32", True), blocks.throttle(8, 1e6), sink)
+graph.run()
+"""
+
+
+@pytest.mark.parametrize(("pass_tags", "code", "said"), [(0, 0, ""), (1, 1, "Pass Tags")])
+def test_gnu_radios_pub_sink_is_read_unless_it_passes_tags(radio, pass_tags, code, said):
+    radio.start(sys.executable, "-c", PUBLISHER, pass_tags)
+    result = radio.chanest("rx", "sub:tcp://:5557", "out", "--until-whole")
+    assert (result.returncode, size("out")) == (code, 0 if pass_tags else len(DATA))
+    assert said in result.stderr
+
+
 @pytest.mark.parametrize("address", ["5556", ":5556", "tcp://localhost:5556", "ZMQ:TCP://:5556"])
 def test_sockets_are_on_loopback_unless_told_otherwise(address):
     assert zmq_endpoint(address) == "tcp://127.0.0.1:5556"

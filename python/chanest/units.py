@@ -43,6 +43,11 @@ def parse_integer(text: str) -> int:
     return int(value)
 
 
+def counted(count: int, noun: str) -> str:
+    """`1 burst`, `2,000 bursts`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def format_si(value: float, unit: str) -> str:
     """`format_si(2.4e6, "S/s")` is `2.4 MS/s`."""
     for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):

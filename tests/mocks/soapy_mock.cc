@@ -90,7 +90,8 @@ public:
 
     int activateStream(Stream*, int, long long, size_t) override
     {
-        d_start = clock_type::now();
+        // UHD activates the stream anew for each burst.
+        d_start = clock_type::now() - stream_time();
         d_active = true;
         return 0;
     }
@@ -123,7 +124,7 @@ public:
         d_in.seekg(position * sample_bytes);
         d_in.read(static_cast<char*>(buffers[0]), count * sample_bytes);
         flags = SOAPY_SDR_HAS_TIME;
-        time_ns = std::llround(static_cast<double>(d_time) / d_rate * 1e9);
+        time_ns = stream_time().count();
         return advance(count);
     }
 
@@ -162,6 +163,11 @@ private:
         return entry == d_args.end() ? fallback : std::stoll(entry->second);
     }
 
+    std::chrono::nanoseconds stream_time() const
+    {
+        return std::chrono::nanoseconds(std::llround(static_cast<double>(d_time) / d_rate * 1e9));
+    }
+
     bool has_vanished() const { return number("vanish") != 0 && d_moved >= number("vanish"); }
 
     static int time_out(long timeout_us)
@@ -187,8 +193,7 @@ private:
         d_time += count;
         d_moved += count;
         if (number("paced") != 0) {
-            const std::chrono::duration<double> due(static_cast<double>(d_time) / d_rate);
-            std::this_thread::sleep_until(d_start + due);
+            std::this_thread::sleep_until(d_start + stream_time());
         }
         return static_cast<int>(count);
     }

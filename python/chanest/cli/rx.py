@@ -15,7 +15,7 @@ from ..recordings import SampleInput
 from ..transfer import DEFAULT_MAX_SIZE, MAX_FILE_BYTES, Assembler
 from ..transfer.reception import Reception
 from ..transfer.report import Tally
-from ..units import format_si
+from ..units import counted, format_si
 from ._link_options import add_link_options, link_settings
 from ._options import add_input_options, check_outputs, integer, profile_file
 from ._progress import Progress
@@ -153,7 +153,7 @@ def _why_nothing(samples: SampleInput, assembler: Assembler, tally: Tally) -> st
             f"no bursts found in {samples.name} at {rate}; "
             "check --profile, --format, --rate and --link-rate"
         )
-    found = f"{tally.n_bursts:,} bursts found, but none could be decoded"
+    found = f"{counted(tally.n_bursts, 'burst')} found, but none could be decoded"
     if 2 * tally.n_bad_headers > tally.n_bursts:
         return f"{found}: their headers fail, so the transmitter may be using another --profile"
     return f"{found}: {tally.usual_cause}"
@@ -162,13 +162,15 @@ def _why_nothing(samples: SampleInput, assembler: Assembler, tally: Tally) -> st
 def _summarise(out: TextIO, samples: SampleInput, assembler: Assembler, tally: Tally) -> None:
     line = (
         f"received {assembler.received:,} of {assembler.size:,} bytes"
-        f" from {tally.n_bursts:,} bursts, {tally.n_damaged:,} of them damaged"
+        f" from {counted(tally.n_bursts, 'burst')}, {tally.n_damaged:,} of them damaged"
     )
     if isinstance(samples, Receiver):
-        line += f"; {samples.n_overflows:,} overflows"
+        line += f"; {counted(samples.n_overflows, 'overflow')}"
         line += f", {samples.n_lost_samples:,} samples lost" if samples.n_lost_samples else ""
     print(line, file=out)
     for start, end in assembler.missing():
         print(f"missing bytes {start}-{end - 1}", file=out)
     if assembler.n_ignored:
-        log.warning("%d packets were ignored: %s", assembler.n_ignored, assembler.ignored_because)
+        log.warning(
+            "ignored %s: %s", counted(assembler.n_ignored, "packet"), assembler.ignored_because
+        )

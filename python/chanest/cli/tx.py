@@ -18,7 +18,7 @@ from ..recordings import RecordingSink, Writer, create_recording
 from ..recordings.encoding import Encoding
 from ..transfer import DEFAULT_MAX_SIZE, MAX_PACKET_SIZE, open_outgoing
 from ..transfer.transmission import Transmission
-from ..units import format_si
+from ..units import counted, format_si
 from ._link_options import add_link_options, link_settings
 from ._options import add_format, check_outputs, integer, positive, profile_file
 from ._progress import Progress
@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
 
     copies = transmission.n_sent / transmission.samples_per_copy
     print(
-        f"sent {outgoing.size:,} bytes in {outgoing.n_packets:,} packets"
+        f"sent {counted(outgoing.size, 'byte')} in {counted(outgoing.n_packets, 'packet')}"
         + ("" if copies == 1 else f", {round(copies, 1):g} times")
         + f": {transmission.n_sent / conversion.link_rate:.3f} s"
         + f" at {format_si(conversion.sample_rate, 'S/s')}, file id {outgoing.file_id.hex()}",
