@@ -2,11 +2,12 @@
 """chanest.ofdm_rx on the bursts of GNU Radio's own transmitter."""
 
 import inspect
+import time
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, chanest, digital, gr
+from gnuradio import blocks, chanest, digital, gr, pdu
 from reference import channel
 
 KEY = "packet_length"
@@ -114,8 +115,8 @@ def test_back_to_back_in_one_flowgraph_to_the_last_packet(rng):
     ("snr_db", "paths", "doppler_hz", "share"),
     [
         (13, None, 0, 0.98),
-        (12, channel.VEHICULAR_A, 100, 0.2),
-        (30, channel.VEHICULAR_A, 875, 0.12),
+        (12, channel.VEHICULAR_A, 100, 0.3),
+        (30, channel.VEHICULAR_A, 875, 0.5),
     ],
 )
 def test_delivery(rng, traffic, snr_db, paths, doppler_hz, share):
@@ -185,6 +186,24 @@ def test_other_waveforms(rng, settings):
     bursts = transmit(payloads, **settings)
     assert receive(np.concatenate(bursts), **settings) == payloads
     assert receive(over_the_channel(rng, bursts, 25), **settings) == payloads
+
+
+@pytest.mark.parametrize("settings", [{}, {"cp_len": 48}, {"sync_word2": ()}])
+def test_a_packet_comes_out_while_the_input_pauses_after_it(settings):
+    (burst,) = transmit([b"!"], **settings)
+    source = pdu.pdu_to_tagged_stream(gr.types.complex_t, KEY)
+    graph, sink = gr.top_block(), blocks.vector_sink_b()
+    graph.connect(source, chanest.ofdm_rx(**settings), sink)
+    graph.start()
+    message = pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(burst), burst.tolist()))
+    source.to_basic_block()._post(pmt.intern("pdus"), message)
+    deadline = time.monotonic() + 20
+    while not sink.data() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    delivered = packets_of(sink)
+    graph.stop()
+    graph.wait()
+    assert delivered == [b"!"]
 
 
 def test_longest_packets_with_rolloff_and_a_clock_offset(rng):

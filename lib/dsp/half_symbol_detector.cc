@@ -55,7 +55,6 @@ std::optional<half_symbol_detector::candidate>
 half_symbol_detector::find(span<const cfloat> samples, std::size_t& position)
 {
     const std::size_t behind = (d_steps.size() - 1) * d_step;
-    const std::size_t patience = d_steps.size() / 2 * d_step;
     const std::size_t first = position;
     std::optional<candidate> best;
     float to_beat = d_threshold;
@@ -72,7 +71,7 @@ half_symbol_detector::find(span<const cfloat> samples, std::size_t& position)
             to_beat = metric;
             best = candidate{ start, correlation };
         }
-        if (best && start >= best->start + patience) {
+        if (best && start >= best->start + patience()) {
             position = start + d_step;
             return best;
         }

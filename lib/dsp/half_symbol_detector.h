@@ -8,7 +8,7 @@
 
 namespace gr::chanest::dsp {
 
-/// Finds OFDM symbols whose two halves are alike (Schmidl and Cox, 1997).
+/// Finds OFDM symbols whose two halves are alike, as Schmidl and Cox do.
 ///
 /// The correlation also spans the prefix, which turns their plateau into a peak, and is
 /// normalised by the energy of both halves, less their means. Neither level nor DC matters, and
@@ -28,7 +28,13 @@ public:
     /// candidate, call again when `samples` has grown; how it grows does not change the results.
     std::optional<candidate> find(span<const cfloat> samples, std::size_t& position);
 
+    /// Samples from a candidate's start that find() has read when it returns it.
+    std::size_t lookahead() const { return d_lag + d_steps.size() * d_step + patience(); }
+
 private:
+    /// A peak counts once nothing within this many samples after it is higher.
+    std::size_t patience() const { return d_steps.size() / 2 * d_step; }
+
     /// Over a run of samples x, and y half a symbol later: conj(x) y, x, y (each as real and
     /// imaginary part), |x|^2 + |y|^2, and padding.
     using sums = std::array<float, 8>;

@@ -46,6 +46,25 @@ std::size_t stock_demodulator::samples_for(int rows) const
     return static_cast<std::size_t>(rows) * d_waveform.symbol_len() - d_waveform.cp_len();
 }
 
+/// The sync words show the offset of one instant, which in a fade is far from the burst's mean.
+/// The prefixes show the mean, if there are enough.
+double stock_demodulator::mean_cfo(span<const cfloat> samples, double cfo_carriers, int rows) const
+{
+    const int fft_len = d_waveform.fft_len();
+    const int cp_len = d_waveform.cp_len();
+    if ((rows - 2) * cp_len < fft_len) {
+        return cfo_carriers;
+    }
+    cdouble correlation;
+    for (std::size_t row = 1; row + 1 < static_cast<std::size_t>(rows); row++) {
+        const cfloat* prefix = &samples[row * d_waveform.symbol_len() - cp_len / 2];
+        for (int i = 0; i < cp_len; i++) {
+            correlation += cdouble(prefix[i + fft_len] * std::conj(prefix[i]));
+        }
+    }
+    return cfo_carriers + std::arg(correlation * phasor(-cfo_carriers)) / (2 * pi);
+}
+
 void stock_demodulator::equalize(span<const cfloat> samples, double cfo_carriers, int rows,
                                  int known_rows, span<const cfloat> points)
 {
@@ -107,7 +126,8 @@ stock_demodulator::payload stock_demodulator::read_payload(span<const cfloat> sa
 
     const auto points = d_waveform.payload_points();
     const int bits = 8 * header.frame_bytes;
-    equalize(samples, cfo_carriers, d_waveform.rows(header.frame_bytes), row + 1, points);
+    const int rows = d_waveform.rows(header.frame_bytes);
+    equalize(samples, mean_cfo(samples, cfo_carriers, rows), rows, row + 1, points);
     demap(row + 1, (bits - 1) / bits_per_point(points) + 1, points);
     d_llr.resize(bits);
     if (d_payload_codec.decode(d_llr)) {

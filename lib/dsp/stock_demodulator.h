@@ -31,6 +31,7 @@ public:
                          stock_header_codec::fields header);
 
 private:
+    double mean_cfo(span<const cfloat> samples, double cfo_carriers, int rows) const;
     void equalize(span<const cfloat> samples, double cfo_carriers, int rows, int known_rows,
                   span<const cfloat> points);
     void demap(int first_row, std::size_t cells, span<const cfloat> points);

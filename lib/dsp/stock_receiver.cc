@@ -49,10 +49,12 @@ span<const cfloat> stock_receiver::from(std::size_t index) const
 
 bool stock_receiver::lock_next()
 {
-    // The detector has read at least fft_len samples past a candidate's start. Stopping it here
-    // leaves room for the sync words and the header, wherever acquisition puts their windows.
-    const std::size_t reserve = d_demodulator.samples_for(d_waveform.header_row() + 1) +
-                                d_waveform.cp_len() - d_waveform.fft_len() / 2 + 2;
+    // The search stops where the sync words and the header of a candidate still fit, however late
+    // acquisition puts their windows. The shortest burst is then found without a sample after it.
+    const std::size_t latest_window = d_waveform.cp_len() + d_waveform.fft_len() / 2;
+    const std::size_t reserve = latest_window +
+                                d_demodulator.samples_for(d_waveform.header_row() + 1) -
+                                d_detector.lookahead();
     if (d_samples.size() < reserve) {
         return false;
     }
@@ -83,7 +85,9 @@ std::optional<stock_receiver::burst> stock_receiver::next()
         const std::size_t end = d_window + d_demodulator.samples_for(rows);
         d_pending->end_sample =
             d_pending->first_sample + static_cast<std::int64_t>(rows) * d_waveform.symbol_len();
-        if (end <= d_samples.size()) {
+        if (end - d_window > max_burst_samples) {
+            d_pending->header.reset();
+        } else if (end <= d_samples.size()) {
             d_pending->payload =
                 d_demodulator.read_payload(from(d_window), d_pending->cfo_carriers, *header);
             if (!d_pending->payload.bytes.empty()) {

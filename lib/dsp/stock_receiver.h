@@ -24,6 +24,9 @@ public:
         stock_demodulator::payload payload;
     };
 
+    /// A header that announces more counts as damaged.
+    static constexpr std::size_t max_burst_samples = 1 << 24;
+
     stock_receiver(stock_waveform::parameters parameters, int repair_tries);
     stock_receiver(const stock_receiver&) = delete;
     stock_receiver& operator=(const stock_receiver&) = delete;
