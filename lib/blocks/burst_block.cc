@@ -41,12 +41,16 @@ void burst_block::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_re
 
 dsp::span<char> burst_block::reserve_output(int port, std::size_t n_items)
 {
+    const std::size_t item_size = output_signature()->sizeof_stream_item(port);
+    const std::size_t n_bytes = n_items * item_size;
+    d_n_pending = n_items;
+    if (port < n_outputs() && n_items <= d_room.count) {
+        return { static_cast<char*>((*d_room.ports)[port]) + d_room.first * item_size, n_bytes };
+    }
     d_outputs.resize(std::max<std::size_t>(d_outputs.size(), port + 1));
-    const std::size_t n_bytes = n_items * output_signature()->sizeof_stream_item(port);
     if (d_outputs[port].size() < n_bytes) {
         d_outputs[port].resize(n_bytes);
     }
-    d_n_pending = n_items;
     return { d_outputs[port].data(), n_bytes };
 }
 
@@ -60,7 +64,7 @@ void burst_block::output_placeholder()
 
 void burst_block::tag_burst(const burst_info& burst, std::uint64_t offset)
 {
-    const pmt::pmt_t value = to_tag_value(burst);
+    const pmt::pmt_t value = d_opaque_tags ? to_opaque_tag_value(burst) : to_tag_value(burst);
     for (int port = 0; port < n_outputs(); ++port) {
         add_item_tag(port, offset, d_key, value);
     }
@@ -69,6 +73,7 @@ void burst_block::tag_burst(const burst_info& burst, std::uint64_t offset)
 void burst_block::begin_burst(const tag_t& tag)
 {
     d_burst = from_tag_value(tag.value);
+    d_opaque_tags = pmt::is_any(tag.value);
     d_burst_offset = tag.offset;
     d_missing = d_burst.n_symbols;
     d_burst_tags.clear();
@@ -113,6 +118,21 @@ int burst_block::drain(const gr_vector_void_star& output_items, int first, int r
     return count;
 }
 
+int burst_block::finish_burst()
+{
+    d_n_pending = d_n_drained = 0;
+    process(d_burst);
+    if (d_n_pending == 0 || n_outputs() == 0) {
+        return d_n_pending = 0;
+    }
+    d_burst.n_symbols = d_n_pending;
+    tag_burst(d_burst, nitems_written(0) + d_room.first);
+    if (d_n_pending <= d_room.count) {
+        return d_n_drained = d_n_pending;
+    }
+    return drain(*d_room.ports, d_room.first, d_room.count);
+}
+
 int burst_block::general_work(int noutput_items, gr_vector_int& ninput_items,
                               gr_vector_const_void_star& input_items,
                               gr_vector_void_star& output_items)
@@ -153,15 +173,9 @@ int burst_block::general_work(int noutput_items, gr_vector_int& ninput_items,
             }
         }
         if (in_burst && d_missing == 0) {
-            d_n_pending = d_n_drained = 0;
-            process(d_burst);
-            if (d_n_pending > 0 && n_outputs() > 0) {
-                d_burst.n_symbols = d_n_pending;
-                tag_burst(d_burst, nitems_written(0) + produced);
-                produced += drain(output_items, produced, noutput_items - produced);
-            } else {
-                d_n_pending = 0;
-            }
+            d_room = { &output_items, produced,
+                       static_cast<std::size_t>(noutput_items - produced) };
+            produced += finish_burst();
         }
     }
     consume_each(consumed);

@@ -31,7 +31,8 @@ protected:
     /// replaces burst.n_symbols, and tag_burst() is called. No output drops the burst.
     virtual void process(burst_info& burst) = 0;
 
-    /// Tags the burst that starts at `offset`. The default writes `burst` on every output.
+    /// Tags the burst that starts at `offset`. The default writes `burst` on every output, in
+    /// the form that it came in.
     virtual void tag_burst(const burst_info& burst, std::uint64_t offset);
 
     int n_inputs() const { return d_inputs.size(); }
@@ -64,9 +65,17 @@ private:
         std::size_t size = 0;
     };
 
+    /// What is left of the work call's output buffers. A burst that fits is written there.
+    struct output_room {
+        const gr_vector_void_star* ports = nullptr;
+        int first = 0;
+        std::size_t count = 0;
+    };
+
     dsp::span<char> reserve_output(int port, std::size_t n_items);
     void begin_burst(const tag_t& tag);
     void gather(const gr_vector_const_void_star& input_items, int first, int count);
+    int finish_burst();
     int drain(const gr_vector_void_star& output_items, int first, int room);
 
     const pmt::pmt_t d_key;
@@ -77,9 +86,11 @@ private:
     std::vector<tag_t> d_tags;
     std::vector<tag_t> d_burst_tags;
     std::vector<std::vector<char>> d_outputs;
+    output_room d_room;
     int d_n_connected_outputs = 0;
     std::size_t d_n_pending = 0;
     std::size_t d_n_drained = 0;
+    bool d_opaque_tags = false;
     bool d_warned = false;
 };
 

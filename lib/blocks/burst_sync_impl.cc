@@ -13,10 +13,12 @@ namespace {
 class burst_sync_impl : public burst_sync
 {
 public:
-    burst_sync_impl(const profile& parameters, bool wide_search)
+    burst_sync_impl(const profile& parameters, bool wide_search, bool readable_tags)
         : gr::block("burst_sync", io_signature::make(1, 1, sizeof(gr_complex)),
                     io_signature::make(1, 1, parameters.symbol_len() * sizeof(gr_complex))),
-          d_symbol_len(parameters.symbol_len()), d_synchronizer(parameters, wide_search)
+          d_symbol_len(parameters.symbol_len()),
+          d_tag_value(readable_tags ? to_tag_value : to_opaque_tag_value),
+          d_synchronizer(parameters, wide_search)
     {
         set_tag_propagation_policy(TPP_DONT);
         use_large_buffers(*this);
@@ -46,7 +48,7 @@ public:
                 produced += count / d_symbol_len;
             } else if (d_synchronizer.next(d_burst, d_symbols)) {
                 d_sent = 0;
-                add_item_tag(0, nitems_written(0) + produced, burst_key(), to_tag_value(d_burst));
+                add_item_tag(0, nitems_written(0) + produced, burst_key(), d_tag_value(d_burst));
             } else if (consumed < ninput_items[0]) {
                 const int count = std::min(ninput_items[0] - consumed, cached_samples);
                 d_synchronizer.push({ in + consumed, static_cast<std::size_t>(count) });
@@ -75,6 +77,7 @@ private:
     }
 
     const int d_symbol_len;
+    pmt::pmt_t (*const d_tag_value)(const burst_info&);
     dsp::burst_synchronizer d_synchronizer;
     burst_info d_burst;
     std::vector<gr_complex> d_symbols;
@@ -85,10 +88,11 @@ private:
 
 } // namespace
 
-burst_sync::sptr burst_sync::make(const chanest::profile& profile, bool wide_search)
+burst_sync::sptr burst_sync::make(const chanest::profile& profile, bool wide_search,
+                                  bool readable_tags)
 {
     profile.validate();
-    return gnuradio::make_block_sptr<burst_sync_impl>(profile, wide_search);
+    return gnuradio::make_block_sptr<burst_sync_impl>(profile, wide_search, readable_tags);
 }
 
 } // namespace gr::chanest

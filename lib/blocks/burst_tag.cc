@@ -2,6 +2,7 @@
 #include "blocks/burst_tag.h"
 
 #include <algorithm>
+#include <any>
 
 namespace gr::chanest {
 namespace {
@@ -84,6 +85,8 @@ pmt::pmt_t to_tag_value(const burst_info& burst)
     return builder.dictionary;
 }
 
+pmt::pmt_t to_opaque_tag_value(const burst_info& burst) { return pmt::make_any(burst); }
+
 pmt::pmt_t to_metadata(const burst_info& burst)
 {
     dictionary_builder builder;
@@ -93,6 +96,12 @@ pmt::pmt_t to_metadata(const burst_info& burst)
 
 burst_info from_tag_value(const pmt::pmt_t& value)
 {
+    if (pmt::is_any(value)) {
+        auto held = pmt::any_ref(value); // a boost::any or a std::any, by GNU Radio's version
+        using std::any_cast;
+        auto* burst = any_cast<burst_info>(&held);
+        return burst ? std::move(*burst) : burst_info();
+    }
     burst_info burst;
     read_field(value, burst.n_symbols);
 

@@ -23,13 +23,18 @@ CHANEST_SIMD void quantise_ratios(const float* llr, int count, std::uint8_t* out
     float total = 0;
 #pragma omp simd reduction(+ : total)
     for (int i = 0; i < count; ++i) {
-        total += llr[i] == llr[i] ? std::min(std::abs(llr[i]), certain) : 0; // NOLINT: NaN test
+        const float size = std::abs(llr[i]);
+        const float known = size > 0 ? size : 0;
+        total += known < certain ? known : certain;
     }
     const float scale = typical_byte * count / std::max(total, 1e-20f);
 #pragma omp simd
     for (int i = 0; i < count; ++i) {
-        const float value = llr[i] == llr[i] ? 128 + scale * llr[i] : 128; // NOLINT: NaN test
-        out[i] = static_cast<std::uint8_t>(std::clamp(value, 0.0f, 255.0f));
+        const float value = scale * llr[i];
+        const float above = value > 0 ? value : 0; // both are zero for NaN
+        const float below = value < 0 ? value : 0;
+        const float level = 128 + (above < 127 ? above : 127) + (below > -128 ? below : -128);
+        out[i] = static_cast<std::int32_t>(level);
     }
 }
 

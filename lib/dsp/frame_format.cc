@@ -3,6 +3,7 @@
 
 #include "dsp/header_codec.h"
 #include "dsp/sequence.h"
+#include "dsp/vector_ops.h"
 
 #include <algorithm>
 #include <cmath>
@@ -113,17 +114,15 @@ void frame_format::fill_leading_rows(span<const cfloat> header_carriers, span<cf
 void frame_format::bins_to_row(const cfloat* bins, float gain, cfloat* row) const
 {
     const int half = n_occupied() / 2;
-    const auto scale = [gain](cfloat x) { return gain * x; };
-    std::transform(bins + fft_len() - half, bins + fft_len(), row, scale);
-    std::transform(bins + 1, bins + 1 + half, row + half, scale);
+    copy_scaled(gain, bins + fft_len() - half, row, half);
+    copy_scaled(gain, bins + 1, row + half, half);
 }
 
 void frame_format::row_to_bins(const cfloat* row, float gain, cfloat* bins) const
 {
     const int half = n_occupied() / 2;
-    const auto scale = [gain](cfloat x) { return gain * x; };
-    std::transform(row, row + half, bins + fft_len() - half, scale);
-    std::transform(row + half, row + 2 * half, bins + 1, scale);
+    copy_scaled(gain, row, bins + fft_len() - half, half);
+    copy_scaled(gain, row + half, bins + 1, half);
 }
 
 } // namespace gr::chanest::dsp

@@ -19,8 +19,7 @@ ksp_demodulator::ksp_demodulator(int fft_len, span<const cfloat> guard)
 
 void ksp_demodulator::load(const cfloat* r, int tail_len)
 {
-    std::fill_n(d_fft.in(), d_fft.size(), 0);
-    add_scaled(d_scale, r, d_fft.in(), d_fft.size());
+    copy_scaled(d_scale, r, d_fft.in(), d_fft.size());
     add_scaled(d_scale, r + d_fft.size(), d_fft.in(), tail_len);
 }
 

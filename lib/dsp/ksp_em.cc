@@ -112,8 +112,7 @@ float ksp_em::maximise(float ridge, span<cfloat> taps)
     // The mean symbol in time. Its correlations with r and with itself are eqs. 23 and 24.
     const int n_taps = taps.size();
     d_inverse.execute();
-    std::fill_n(d_s.begin(), d_fft_len, 0);
-    add_scaled(1 / std::sqrt(float(d_fft_len)), d_inverse.out(), d_s.data(), d_fft_len);
+    copy_scaled(1 / std::sqrt(float(d_fft_len)), d_inverse.out(), d_s.data(), d_fft_len);
     std::copy_n(d_s.begin(), n_taps - 1, d_s.begin() + d_symbol_len);
     const span<const cfloat> symbol(d_s.data(), d_symbol_len);
     weigh_rows(symbol, true, d_r.data(), 1, n_taps, d_cross.data());

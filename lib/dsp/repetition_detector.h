@@ -35,8 +35,12 @@ private:
     static constexpr int peak_steps = delay_steps + 1 - window_steps;
     static constexpr unsigned history = 32;
 
+    /// A correlation's real and imaginary parts, and an energy.
+    using sums = float __attribute__((vector_size(16)));
+
     struct window {
         cfloat correlation = 0;
+        float late_energy = 0; ///< of the samples one period on
         float metric = 0;
     };
 
@@ -45,8 +49,7 @@ private:
     int d_period;
     unsigned d_step = 0;
     // Each step is stored twice, `history` apart, so that any window is contiguous.
-    std::array<cfloat, 2 * history> d_products{};
-    std::array<float, 2 * history> d_energies{};
+    sums d_sums[2 * history] = {};
     std::array<window, history> d_windows{};
 };
 

@@ -3,7 +3,7 @@
 
 #include "dsp/sequence.h"
 
-#include <cstring>
+#include <algorithm>
 #include <numeric>
 
 namespace gr::chanest::dsp {
@@ -105,12 +105,11 @@ void symbol_codec::decode(span<const cfloat> equalized, span<const float> sinr, 
     }
     d_code.decode(d_coded_llr, d_bits);
     scramble(d_bits);
-    for (std::size_t i = 0; i < bytes.size(); ++i) {
-        unsigned byte = 0;
-        for (int bit = 0; bit < 8; ++bit) {
-            byte = 2 * byte + d_bits[8 * i + bit];
-        }
-        bytes[i] = byte;
+    const std::uint8_t* bits = d_bits.data();
+    for (std::uint8_t& byte : bytes) {
+        byte = bits[0] << 7 | bits[1] << 6 | bits[2] << 5 | bits[3] << 4 | bits[4] << 3 |
+               bits[5] << 2 | bits[6] << 1 | bits[7];
+        bits += 8;
     }
 }
 

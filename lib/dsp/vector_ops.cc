@@ -75,6 +75,16 @@ CHANEST_SIMD void add_scaled(cfloat gain, const cfloat* x, cfloat* y, int count)
     }
 }
 
+CHANEST_SIMD void copy_scaled(float gain, const cfloat* x, cfloat* out, int count)
+{
+    const auto* in = reinterpret_cast<const float*>(x);
+    auto* parts = reinterpret_cast<float*>(out);
+#pragma omp simd
+    for (int i = 0; i < 2 * count; ++i) {
+        parts[i] = gain * in[i];
+    }
+}
+
 CHANEST_SIMD void multiply_items(const cfloat* x, const cfloat* y, cfloat* out, int count)
 {
     int i = 0;

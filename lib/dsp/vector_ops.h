@@ -17,6 +17,9 @@ cfloat inner_product(const cfloat* x, const cfloat* y, int count);
 /// y += gain x
 void add_scaled(cfloat gain, const cfloat* x, cfloat* y, int count);
 
+/// out = gain x
+void copy_scaled(float gain, const cfloat* x, cfloat* out, int count);
+
 /// out = x y, item by item. `out` may be `x`.
 void multiply_items(const cfloat* x, const cfloat* y, cfloat* out, int count);
 

@@ -76,7 +76,7 @@ class link_rx(gr.hier_block2):
         super().__init__(
             "link_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
-        self.sync = _chanest.burst_sync(self.profile, wide_search)
+        self.sync = _chanest.burst_sync(self.profile, wide_search, readable_tags=False)
         if self.profile.waveform == "ksp":
             self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations)
             self.equalizer = _chanest.polynomial_equalizer(self.profile, smooth)

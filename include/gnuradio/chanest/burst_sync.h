@@ -24,8 +24,11 @@ public:
     /*!
      * \param wide_search Find offsets of up to a quarter of the sample rate with the
      *        conjugate-cyclic estimator. Otherwise, look within two carriers of the last burst's.
+     * \param readable_tags Make each "burst" tag a dictionary. Otherwise it is a C++ object that
+     *        only this module's blocks can read, which speeds up the whole receiver.
      */
-    static sptr make(const chanest::profile& profile, bool wide_search = true);
+    static sptr make(const chanest::profile& profile, bool wide_search = true,
+                     bool readable_tags = true);
 };
 
 } // namespace gr::chanest
