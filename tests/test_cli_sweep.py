@@ -53,7 +53,8 @@ def test_a_killed_worker_changes_nothing(whole, tmp_path):
         address = cluster.scheduler_address
         worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
         worker += ["--nthreads=1", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
-        processes = [subprocess.Popen([*worker, "--no-dashboard"], cwd=tmp_path) for _ in range(2)]
+        worker += ["--no-dashboard", f"--local-directory={tmp_path}"]
+        processes = [subprocess.Popen(worker) for _ in range(2)]
 
         def wait_for(condition):
             deadline = time.monotonic() + 120
@@ -105,7 +106,7 @@ def test_bad_input_is_one_line_and_loses_nothing(whole, tmp_path, monkeypatch, c
 
 
 @pytest.mark.parametrize(
-    ("table", "rows"), [("peers", 8), ("targets", 29), ("estimators", 13), ("sensitivity", 7)]
+    ("table", "rows"), [("peers", 8), ("targets", 29), ("estimators", 13), ("sensitivity", 8)]
 )
 def test_tables_have_a_line_a_case(capsys, table, rows):
     assert main(["sweep", "--table", table, "--packets", "2", "--workers", "1"]) == 0

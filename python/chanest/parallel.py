@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import logging
 import os
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -114,6 +115,7 @@ class Pool:
         # LocalCluster cannot move the workers' server without turning their dashboard on.
         loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
         worker = {"nthreads": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL, **loopback}
+        worker["local_directory"] = self._exit_stack.enter_context(tempfile.TemporaryDirectory())
         cluster = distributed.SpecCluster(
             scheduler={"cls": distributed.Scheduler, "options": {"port": 0, **loopback}},
             workers={

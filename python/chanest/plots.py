@@ -117,7 +117,9 @@ def canvas(path: Path, size_inches: tuple[float, float]) -> Iterator[Any]:
         yield figure
         drawn = io.BytesIO()
         figure.savefig(drawn, format="png")
-    Image.open(drawn).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(path, "PNG")
+    Image.open(drawn).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=64).save(
+        path, "PNG"
+    )
 
 
 def _points(panel: Panel) -> Iterator[tuple[str, Any, Any, Any]]:
@@ -159,4 +161,4 @@ def _draw_curve(axes: Any, curve: Curve, color: int | None) -> None:
     size = 1.5 if x.size > 200 else None
     axes.plot(x, y, color=ink, linestyle=line, marker=marker, markersize=size, label=curve.label)
     if curve.low is not None and curve.high is not None:
-        axes.fill_between(x, curve.low, curve.high, color=ink, alpha=0.15, linewidth=0)
+        axes.vlines(x, curve.low, curve.high, color=ink, linewidth=0.8, alpha=0.7)

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..experiments import bench_blocks, bench_processes
 from ..profiles import BUILT_IN, load_profile
 from ._options import integer
+from ._radio_options import clean_stdout
 
 PARTS = {
     "rx": "Receiving processes, start-up subtracted",
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--repeats", type=integer(1, 100), default=3, metavar="N", help="of rx (default: 3)")
 
 
+@clean_stdout()
 def run(args: argparse.Namespace) -> int:
     if unknown := [part for part in args.parts if part not in PARTS]:
         raise InputError(f"no part '{unknown[0]}': choose from {', '.join(PARTS)}")

@@ -2,7 +2,6 @@
 """`chanest demo`"""
 
 import argparse
-import inspect
 import math
 import statistics
 import tempfile
@@ -19,6 +18,7 @@ from ..units import format_si
 from ._channel_options import DEFAULT_CARRIER_HZ, add_channel_options, channel_settings
 from ._options import check_outputs, profile_file
 from ._progress import Progress
+from ._radio_options import clean_stdout
 
 DEFAULT_SPEED_KMH = {"ksp": 30.0, "cp": 270.0}
 MAX_FILE_BYTES = 100_000_000
@@ -39,8 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_channel_options(parser, snr_db=20.0, cfo_hz=3400.0, doppler="30 km/h, or 270 for mobile")
 
 
+@clean_stdout()
 def run(args: argparse.Namespace) -> int:
-    path = args.input or inspect.getfile(run)
+    path = args.input or __file__
     check_outputs([path, profile_file(args.profile)], [args.picture])
     profile = load_profile(args.profile)
     try:

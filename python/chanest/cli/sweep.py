@@ -16,6 +16,7 @@ from ..parallel import Pool
 from ..profiles import BUILT_IN, load_profile
 from ..transfer import MAX_PACKET_SIZE
 from ._options import check_outputs, integer, number
+from ._radio_options import clean_stdout
 from ._workers import add_worker_arguments
 
 AXES = {"snr": "snr_db", "doppler": "doppler_hz", "cfo": "cfo_hz", "offset": "cfo_hz"}
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=lambda text: text.lower().split(","),
         metavar="A,B",
         help="receivers to add: known-channel, gnuradio, liquid, no-em, no-smoothing, "
-        "pilots-only, one-tap, no-wide-search, or the groups plain, peers and all",
+        "pilots-only, one-pass, one-tap, no-wide-search, or the groups plain, peers and all",
     )
     add(
         "--packets", type=integer(1, 10**7), default=300, metavar="N", help="a point (default: 300)"
@@ -72,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--packet-size", type=integer(1, MAX_PACKET_SIZE), metavar="BYTES", help="default: 200")
 
 
+@clean_stdout()
 def run(args: argparse.Namespace) -> int:
     with Pool(args.workers, args.scheduler) as pool:
         print(_table(args, pool) if args.table else _sweep(args, pool))

@@ -25,7 +25,11 @@ PLAIN_RECEIVERS: dict[str, dict[str, dict[str, Any]]] = {
         "pilots-only": {"em_iterations": 0, "smooth": False},
         "no-wide-search": {"wide_search": False},
     },
-    "cp": {"one-tap": {"one_tap": True}, "no-wide-search": {"wide_search": False}},
+    "cp": {
+        "one-pass": {"max_passes": 1},
+        "one-tap": {"one_tap": True},
+        "no-wide-search": {"wide_search": False},
+    },
 }
 PEERS = ("gnuradio", "liquid")
 BATCH_PACKETS = 100

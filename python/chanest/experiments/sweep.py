@@ -60,7 +60,7 @@ def run_sweep(points: Sequence[Point], axis: str, path: Path, pool: Pool) -> lis
 
 
 def plot(rows: Sequence[Row], axis: str, title: str) -> Figure:
-    """One panel for each measure, with a shaded confidence interval around each curve."""
+    """One panel for each measure, with each point's confidence interval."""
     receivers = list(dict.fromkeys(row["receiver"] for row in rows))
     panels = []
     for name, ylabel in MEASURES.items():

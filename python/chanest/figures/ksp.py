@@ -13,7 +13,7 @@ from . import Curve, Figure, Panel, Study
 
 FFT_LEN, GUARD_LEN, N_TAPS, N_KNOWN = 1024, 7, 8, 40  # the paper's N, nu, L and M
 SCALE = np.sqrt(FFT_LEN / (FFT_LEN + GUARD_LEN))  # eq. 1
-ES_N0_DB = np.arange(0, 41, 5)
+ES_N0_DB = np.arange(0, 31, 5)
 ES_N0 = 10 ** (ES_N0_DB / 10)
 ITERATIONS = (0, 1, 2, 10)
 SETTING = "N = 1024, ν = 7"
@@ -127,7 +127,7 @@ def _exact_against_pilots(
 
 
 def _snr_curves(study: Study, labels: dict[str, str], scale: Any = 1) -> list[Curve]:
-    points = study.map(_against_snr, ES_N0_DB, trials=study.trials(quick=400, full=10_000))
+    points = study.map(_against_snr, ES_N0_DB, trials=study.trials(quick=700, full=10_000))
     return [
         Curve(label, ES_N0_DB, scale * np.array([point[name] for point in points]))
         for name, label in labels.items()
