@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import logging
 import os
+import signal
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -25,6 +26,10 @@ def seeded_rng(*key: object) -> np.random.Generator:
     """A generator that depends on the printed form of `key` alone, not on who runs it or when."""
     text = repr([np.asarray(part).tolist() if np.isscalar(part) else part for part in key])
     return np.random.default_rng(list(hashlib.sha256(text.encode()).digest()))
+
+
+def _leave_interrupts_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class Pool:
@@ -94,9 +99,12 @@ class Pool:
             raise InputError(
                 "Dask is not installed (python3-distributed); --workers 1 runs without it"
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client", "asyncio"):  # failures are raised too
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         if self._scheduler is None:
-            return self._exit_stack.enter_context(distributed.Client(self._local_cluster()))
+            client = self._exit_stack.enter_context(distributed.Client(self._local_cluster()))
+            client.run(_leave_interrupts_to_parent)
+            return client
         try:
             client = distributed.Client(self._scheduler, timeout=CONNECT_TIMEOUT_S)
         except (OSError, ValueError) as error:
