@@ -35,6 +35,8 @@ def save_picture(
     n_samples = int(min(max(fades, 9000), len(snapshot.received)))
     bursts = _bursts(snapshot, profile)
     shown = [burst for burst in bursts if burst.middles[0] < n_samples]
+    if shown:
+        n_samples = shown[-1].middles[-1] + profile.symbol_len // 2
     carriers = np.array(occupied_carriers(profile))
     khz = carriers * profile.sample_rate / profile.fft_len / 1e3
     ms_a_sample = 1e3 / profile.sample_rate
