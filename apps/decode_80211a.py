@@ -26,29 +26,31 @@ def decibels(power: float) -> float | None:
 
 @dataclass
 class Totals:
-    """Counts, and the EVM over the packets whose checksum holds, each with the same weight."""
+    """Counts, and the EVM over all DATA symbols of the packets whose checksum holds."""
 
     by_rate: Counter[int] = field(default_factory=Counter)
     fcs_failed: int = 0
+    n_symbols: int = 0
     error_power: float = 0
     error_power_preamble_only: float = 0
 
     def add(self, packet: Packet) -> None:
         if packet.fcs_ok:
             self.by_rate[packet.mbps] += 1
-            self.error_power += packet.error_power
-            self.error_power_preamble_only += packet.error_power_preamble_only
+            self.n_symbols += packet.n_symbols
+            self.error_power += packet.n_symbols * packet.error_power
+            self.error_power_preamble_only += packet.n_symbols * packet.error_power_preamble_only
         else:
             self.fcs_failed += 1
 
     def summary(self) -> dict[str, Any]:
-        count = self.by_rate.total()
+        n_symbols = max(self.n_symbols, 1)
         return {
-            "fcs_ok": count,
+            "fcs_ok": self.by_rate.total(),
             "fcs_failed": self.fcs_failed,
             "fcs_ok_by_mbps": dict(sorted(self.by_rate.items())),
-            "evm_db": decibels(self.error_power / max(count, 1)),
-            "evm_db_preamble_only": decibels(self.error_power_preamble_only / max(count, 1)),
+            "evm_db": decibels(self.error_power / n_symbols),
+            "evm_db_preamble_only": decibels(self.error_power_preamble_only / n_symbols),
         }
 
 
@@ -80,7 +82,7 @@ def decode(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps(summary))
         return
-    print(f"{summary['fcs_ok']} packets with a good FCS, {summary['fcs_failed']} with a bad one")
+    print("packets: {fcs_ok} with a good FCS, {fcs_failed} with a bad one".format(**summary))
     if summary["fcs_ok"]:
         print(
             "EVM {evm_db} dB; {evm_db_preamble_only} dB from the preamble alone".format(**summary)

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.chanest.recordings import create_recording
+from gnuradio.chanest import estimators
+from gnuradio.chanest.recordings import create_recording, open_recording
 from reference import channel, ieee80211a
 
 APPS = Path(__file__).parents[1] / "apps"
+RECORDINGS = ["cabled_6mbps", "cabled_24mbps", "cabled_48mbps", "over_the_air"]
 
 
 @pytest.fixture
@@ -115,7 +117,7 @@ def test_nothing_in_noise_dc_or_a_tone(receive, rng):
     assert list(receive([noisy(rng, spurs, 0), np.zeros(5000)])) == []
 
 
-@pytest.mark.parametrize("name", ["cabled_6mbps", "cabled_24mbps", "cabled_48mbps", "over_the_air"])
+@pytest.mark.parametrize("name", RECORDINGS)
 def test_real_recordings(recordings, name):
     reference = json.loads((recordings / "wifi/reference.json").read_text())[f"{name}.cs16"]
     result = decode(recordings / f"wifi/{name}.cs16", "--json")
@@ -126,12 +128,40 @@ def test_real_recordings(recordings, name):
     assert summary["evm_db"] <= reference["evm_db_preamble_only"] - 1
 
 
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_the_gain_in_evm_is_not_a_fit_to_the_noise(receive, recordings, monkeypatch, name):
+    """Each data cell is equalized with an estimate that was made without it."""
+    equalize_frame = estimators.equalize_frame
+
+    def held_out(spectra, **options):
+        result = equalize_frame(spectra, **options)
+        if len(options["known"]) == 3:  # the DATA field
+            rows, carriers = np.indices(spectra.shape)
+            is_data = (rows >= 3) & np.isin(carriers, np.array(ieee80211a.DATA) % 64)
+            for fold in range(4):
+                hidden = is_data & ((rows + carriers) % 4 == fold)
+                response = equalize_frame(np.where(hidden, 0, spectra), **options).response
+                result.symbols[hidden] = spectra[hidden] / response[hidden]
+        return result
+
+    monkeypatch.setattr(estimators, "equalize_frame", held_out)
+    packets = [
+        p for p in receive(open_recording(recordings / f"wifi/{name}.cs16").chunks()) if p.fcs_ok
+    ]
+    ours = sum(p.n_symbols * p.error_power for p in packets)
+    plain = sum(p.n_symbols * p.error_power_preamble_only for p in packets)
+    gain_db = 10 * np.log10(plain / ours)
+    print(f"{name}: {gain_db:.1f} dB better on held-out cells")
+    assert len(packets) >= 17
+    assert gain_db > 1
+
+
 def test_prints_a_line_a_packet(tmp_path, rng):
     samples = noisy(rng, ieee80211a.transmit(b"\xd4\x00 an example", 36), 30)
     samples.astype(np.complex64).tofile(tmp_path / "one.cf32")
     lines = decode(tmp_path / "one.cf32").stdout.splitlines()
     assert "36 Mb/s    17 bytes" in lines[0]
-    assert lines[1] == "1 packets with a good FCS, 0 with a bad one"
+    assert lines[1] == "packets: 1 with a good FCS, 0 with a bad one"
 
 
 def test_unusable_input_gets_one_line(tmp_path):

@@ -33,6 +33,7 @@ class Packet:
     sample: int
     cfo_hz: float
     mbps: int
+    n_symbols: int  #: of DATA
     frame: bytes  #: with its checksum
     fcs_ok: bool
     #: The mean squared distance of the equalized data carriers from those sent, if `fcs_ok`.
@@ -97,6 +98,7 @@ def decode_packet(samples: np.ndarray, lock: sync.Lock, origin: int) -> Packet |
         sample=origin + lock.start,
         cfo_hz=lock.cfo * SAMPLE_RATE,
         mbps=rate.mbps,
+        n_symbols=len(symbols),
         frame=frame,
         fcs_ok=coding.checksum_holds(frame),
         error_power=float(np.mean(abs(symbols - sent) ** 2)),
