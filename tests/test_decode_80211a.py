@@ -88,11 +88,11 @@ def test_close_packets_60_db_apart_in_any_chunks(receive, rng, chunk):
     assert [packet.sample for packet in packets] == pytest.approx(starts, abs=2)
 
 
-def test_a_packet_whose_short_training_was_cut_off(receive, rng):
+def test_a_packet_whose_start_was_cut_off(receive, rng):
     body = rng.bytes(30)
-    packet = shifted(ieee80211a.transmit(body, 12), 500e3)
-    samples = np.concatenate([np.pad(packet[cut:], (30, 0)) for cut in (80, 160, 185)])
-    assert bodies_of(receive([noisy(rng, samples, 25)])) == [body] * 3
+    packet = shifted(ieee80211a.transmit(body, 48), 500e3)
+    samples = np.concatenate([np.pad(packet[cut:], (30, 0)) for cut in (80, 160, 190, 220)])
+    assert bodies_of(receive([noisy(rng, samples, 25)])) == [body] * 4
 
 
 def test_evm_is_no_better_than_the_noise_allows(receive, rng):

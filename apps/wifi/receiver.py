@@ -79,7 +79,7 @@ def is_high_throughput(spectra: np.ndarray) -> bool:
 def decode_packet(samples: np.ndarray, lock: sync.Lock, origin: int) -> Packet | None:
     """None if there is no legacy packet at `lock`. `samples[0]` is sample `origin`."""
     known = np.zeros((_DATA_ROW, FFT_LEN), np.complex64)
-    known[:_SIGNAL_ROW] = LONG_TRAINING
+    known[int(lock.is_cut) : _SIGNAL_ROW] = LONG_TRAINING
     head = lock.spectra(samples, 3)
     signal = coding.read_signal(
         *equalize_polynomial(head[:_DATA_ROW], known[:_SIGNAL_ROW], BASE_RATE)

@@ -36,6 +36,7 @@ class Lock:
 
     window: int  #: the first sample of the first long training symbol's FFT window
     cfo: float  #: in cycles a sample
+    is_cut: bool  #: the first long training symbol is incomplete, and the second must stand in
 
     @property
     def start(self) -> int:
@@ -44,7 +45,8 @@ class Lock:
 
     def spectra(self, samples: np.ndarray, n_symbols: int) -> np.ndarray:
         """The carriers of both long training symbols, then of `n_symbols` from SIGNAL on."""
-        starts = np.r_[0, FFT_LEN, 2 * FFT_LEN + CP_LEN + SYMBOL_LEN * np.arange(n_symbols)]
+        first = FFT_LEN if self.is_cut else 0
+        starts = np.r_[first, FFT_LEN, 2 * FFT_LEN + CP_LEN + SYMBOL_LEN * np.arange(n_symbols)]
         time = starts[:, None] + np.arange(FFT_LEN)
         return np.fft.fft(samples[self.window + time] * np.exp(-2j * np.pi * self.cfo * time))
 
@@ -67,27 +69,31 @@ def repetitions(samples: np.ndarray) -> list[int]:
     return (find_peaks(likeness, height=0.45, distance=_WINDOW // _STEP)[0] * _STEP).tolist()
 
 
-def _repetition(samples: np.ndarray, first: int) -> tuple[float, float]:
-    """The offset in cycles a sample that two symbols from `first` show, and the energy of each."""
+def _fractional_cfo(samples: np.ndarray, first: int) -> float:
+    """The offset in cycles a sample, modulo a carrier, that two symbols from `first` show."""
     pair = samples[first : first + 2 * FFT_LEN].reshape(2, FFT_LEN)
-    pair = pair - pair.mean(1, keepdims=True)
-    return np.angle(np.vdot(*pair)) / (2 * np.pi * FFT_LEN), np.vdot(pair, pair).real / 2
+    return float(np.angle(np.vdot(*(pair - pair.mean(1, keepdims=True))))) / (2 * np.pi * FFT_LEN)
 
 
 def lock_on(samples: np.ndarray, position: int) -> Lock | None:
     """Test a repetition against the long training symbol, and place the FFT windows."""
     part = samples[position - _REACH : position + _REACH + CP_LEN + 2 * FFT_LEN]
-    offsets = _repetition(samples, position)[0] + _CARRIER_SHIFTS / FFT_LEN
+    energy = np.convolve(abs(part) ** 2, np.ones(FFT_LEN), "valid") + 1e-300
+    offsets = _fractional_cfo(samples, position) + _CARRIER_SHIFTS / FFT_LEN
     covered = []
     for cfo in offsets:
-        response = np.correlate(part, _LONG_SYMBOL * np.exp(2j * np.pi * cfo * np.arange(FFT_LEN)))
-        # A path shows twice, 64 samples apart. The smaller of the two ignores what shows once.
-        paths = np.minimum(abs(response[:-FFT_LEN]), abs(response[FFT_LEN:])) ** 2
+        template = _LONG_SYMBOL * np.exp(2j * np.pi * cfo * np.arange(FFT_LEN))
+        response = abs(np.correlate(part, template)) / np.sqrt(energy)
+        paths = response[:-FFT_LEN] * response[FFT_LEN:]  # each shows twice, 64 samples apart
         covered.append(np.convolve(paths, _PREFIX_FIT, "valid"))
     best, window = divmod(int(np.argmax(covered)), len(covered[0]))
-
-    fraction, energy = _repetition(part, window)
-    if not covered[best][window] > 0.55 * energy > 0:
+    if covered[best][window] < 0.55:
         return None
+
+    fraction = _fractional_cfo(part, window)
     whole = round((offsets[best] - fraction) * FFT_LEN)
-    return Lock(position - _REACH + window, fraction + whole / FFT_LEN)
+    # After a squelch that opened late, the two symbols differ far more at first than at the end.
+    one, two = part[window : window + 2 * FFT_LEN].reshape(2, FFT_LEN)
+    misfit = abs(one * np.exp(2j * np.pi * fraction * FFT_LEN) - two) ** 2
+    is_cut = bool(misfit[:32].mean() > 8 * misfit[-16:].mean())
+    return Lock(position - _REACH + window, fraction + whole / FFT_LEN, is_cut)
