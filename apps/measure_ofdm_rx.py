@@ -32,7 +32,8 @@ class Case:
             return "Back to back, no noise"
         if self.delay_profile == "none":
             return f"Noise only, {self.snr_db:g} dB"
-        return f"{self.delay_profile.title()}, {self.doppler_hz:g} Hz, {self.snr_db:g} dB"
+        name = self.delay_profile.replace("-", " ").title()
+        return f"{name}, {self.doppler_hz:g} Hz, {self.snr_db:g} dB"
 
 
 CASES = [

@@ -149,13 +149,15 @@ private:
         d_counts.headers += burst.header ? 1 : 0;
         d_counts.packets += delivered ? 1 : 0;
         d_counts.repaired += burst.payload.repaired_bits > 0 ? 1 : 0;
-        if (d_log_bursts) {
-            d_logger->info("burst at sample {}, offset {:.3f} carriers: {}, {} bits repaired",
-                           burst.first_sample, burst.cfo_carriers,
-                           delivered      ? "delivered"
-                           : burst.header ? "bad CRC"
-                                          : "bad header",
-                           burst.payload.repaired_bits);
+        if (d_log_bursts && burst.header) {
+            d_logger->info(
+                "sample {}, offset {:.3f} carriers: packet {} of {} bytes, {}, {} bits repaired",
+                burst.first_sample, burst.cfo_carriers, burst.header->packet_num,
+                burst.header->frame_bytes - dsp::stock_waveform::crc_bytes,
+                delivered ? "delivered" : "bad CRC", burst.payload.repaired_bits);
+        } else if (d_log_bursts) {
+            d_logger->info("sample {}, offset {:.3f} carriers: bad header", burst.first_sample,
+                           burst.cfo_carriers);
         }
         constexpr std::uint64_t bursts_before_warning = 50;
         if (d_counts.bursts == bursts_before_warning && d_counts.packets == 0) {
