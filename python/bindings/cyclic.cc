@@ -1,8 +1,115 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include "dsp/carrier_remover.h"
+#include "dsp/carrier_tracker.h"
+#include "dsp/cyclic_estimate.h"
+
+#include <gnuradio/chanest/cyclic_cfo_estimator.h>
+
 namespace gr::chanest::python {
 
-void bind_cyclic(py::module& /*module*/, py::module& /*kernels*/) {}
+namespace {
+
+using carrier_estimates = std::vector<dsp::carrier_estimate>;
+
+void bind_cyclic_block(py::module& module)
+{
+    using block = cyclic_cfo_estimator;
+    py::class_<block, gr::block, gr::basic_block, block::sptr>(
+        module, "cyclic_cfo_estimator",
+        "Finds the carrier of a BPSK or other noncircular signal, and moves it to zero.\n\n"
+        "Four times a window it adds the tags cfo_hz and cfo_locked, and sends a dictionary\n"
+        "to the port 'estimate'. It holds the last lock through silence.")
+        .def(py::init(&block::make), "sample_rate"_a, "window_s"_a = py::none(),
+             "max_cfo_hz"_a = py::none(), "max_drift_hz_per_s"_a = py::none(),
+             "max_lag"_a = py::none(),
+             "By default the window is 0.2 s, the whole band is searched, drift may reach\n"
+             "8 / window_s**2, and the lags are chosen from the data.")
+        .def("cfo_hz", &block::cfo_hz, "The last locked estimate, or 0 if there has been none.")
+        .def("locked", &block::locked, "Whether the latest window held a noncircular signal.");
+}
+
+py::dict cyclic_cfo_kernel(const array<dsp::cfloat>& samples, std::optional<int> max_lag,
+                           int padding, bool remove_tones)
+{
+    dsp::cyclic_estimate found;
+    {
+        const py::gil_scoped_release release;
+        found = dsp::estimate_cyclic_cfo(view(samples), { max_lag, padding, remove_tones });
+    }
+    return py::dict("frequency"_a = found.frequency, "variance"_a = found.variance,
+                    "locked"_a = found.locked, "false_alarm"_a = found.false_alarm,
+                    "coherence"_a = found.coherence, "max_lag"_a = found.max_lag,
+                    "criterion"_a = to_array(found.criterion));
+}
+
+carrier_estimates track_carrier(dsp::carrier_tracker& tracker, const array<dsp::cfloat>& samples,
+                                bool last)
+{
+    const py::gil_scoped_release release;
+    carrier_estimates estimates;
+    tracker.push(view(samples), estimates);
+    if (last) {
+        tracker.finish(estimates);
+    }
+    return estimates;
+}
+
+array<dsp::cfloat> remove_carrier(dsp::carrier_remover& remover, const array<dsp::cfloat>& samples,
+                                  const carrier_estimates& estimates, bool last)
+{
+    remover.push(view(samples), estimates);
+    if (last) {
+        remover.finish();
+    }
+    array<dsp::cfloat> out(remover.ready());
+    remover.pull({ out.mutable_data(), remover.ready() });
+    return out;
+}
+
+void bind_carrier_tracking(py::module& kernels)
+{
+    using estimate = dsp::carrier_estimate;
+    py::class_<estimate>(kernels, "carrier_estimate", "What one window showed.")
+        .def_readonly("sample", &estimate::sample, "The window's centre.")
+        .def_readonly("locked", &estimate::locked, "Whether it held a noncircular signal.")
+        .def_readonly("carrier_hz", &estimate::carrier_hz, "The last lock, or NaN before any.")
+        .def_readonly("error_hz", &estimate::error_hz, "The carrier's standard deviation.")
+        .def_readonly("drift_hz_per_s", &estimate::drift_hz_per_s, "The carrier's slope.")
+        .def_readonly("bandwidth_hz", &estimate::bandwidth_hz, "Roughly the symbol rate.")
+        .def_readonly("coherence", &estimate::coherence, "The signal's share of its band.");
+
+    using tracker = dsp::carrier_tracker;
+    py::class_<tracker>(kernels, "carrier_tracker", "Follows a carrier, fed piece by piece.")
+        .def(py::init([](double sample_rate, bool real_input, std::optional<double> window_s,
+                         std::optional<double> max_drift_hz_per_s, std::optional<int> max_lag,
+                         double lowest_hz, double highest_hz) {
+                 return std::make_unique<tracker>(
+                     tracker::settings{ sample_rate, real_input, window_s, max_drift_hz_per_s,
+                                        max_lag, lowest_hz, highest_hz });
+             }),
+             "sample_rate"_a, "real_input"_a, "window_s"_a, "max_drift_hz_per_s"_a, "max_lag"_a,
+             "lowest_hz"_a, "highest_hz"_a, "As cyclic_cfo_estimator, within a range.")
+        .def_property_readonly("hop_len", &tracker::hop_len, "Samples between two estimates.")
+        .def("process", &track_carrier, "samples"_a, "last"_a,
+             "Return the estimates of the windows that these samples complete.");
+
+    py::class_<dsp::carrier_remover>(kernels, "carrier_remover", "Holds a tracked carrier still.")
+        .def(py::init<const tracker&, int, double, double>(), "tracker"_a, "lead"_a, "target_hz"_a,
+             "first_hz"_a, "A new lock takes effect up to `lead` windows early.")
+        .def("process", &remove_carrier, "samples"_a, "estimates"_a, "last"_a,
+             "Return the corrected samples as far as the estimates reach.");
+}
+
+} // namespace
+
+void bind_cyclic(py::module& module, py::module& kernels)
+{
+    bind_cyclic_block(module);
+    bind_carrier_tracking(kernels);
+    kernels.def("cyclic_cfo", &cyclic_cfo_kernel, "samples"_a, "max_lag"_a, "padding"_a,
+                "remove_tones"_a, "The fields of estimators.cyclic_cfo's result.");
+}
 
 } // namespace gr::chanest::python

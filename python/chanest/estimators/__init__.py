@@ -2,6 +2,7 @@
 """The estimators on NumPy arrays. Each runs the same C++ as the blocks, with the GIL released."""
 
 from .bem import BemEstimate, bem_em
+from .cyclic import CyclicEstimate, cyclic_cfo
 from .esprit import PathEstimate, esprit_delays
 from .kalman import DetectedSymbols, kalman_detect
 from .ksp import KspEstimate, ksp_em
@@ -9,12 +10,14 @@ from .polynomial import EqualizedFrame, PolynomialFit, equalize_frame, polynomia
 
 __all__ = [
     "BemEstimate",
+    "CyclicEstimate",
     "DetectedSymbols",
     "EqualizedFrame",
     "KspEstimate",
     "PathEstimate",
     "PolynomialFit",
     "bem_em",
+    "cyclic_cfo",
     "equalize_frame",
     "esprit_delays",
     "kalman_detect",
