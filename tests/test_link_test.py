@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The measuring tools themselves, against theory and against known figures."""
 
+import gc
+from pathlib import Path
+
 import numpy as np
 import pytest
 from gnuradio import chanest
@@ -65,6 +68,19 @@ def test_link_is_scored_against_the_right_truth():
     assert full.delivered >= 29
     assert np.mean(full.values["channel_mse"]) < 0.5 * np.mean(plain.values["channel_mse"]) < 0.02
     assert 0 < np.mean(full.values["ber"]) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("receiver", "profile"), [("chanest", "ksp"), ("chanest", "mobile"), ("known-channel", "ksp")]
+)
+def test_a_point_leaves_no_buffers_behind(receiver, profile):
+    def shared_mappings():
+        gc.collect()
+        return Path("/proc/self/maps").read_text().count(" rw-s ")
+
+    before = shared_mappings()
+    tally(receiver, Scenario(), 1, profile)
+    assert shared_mappings() <= before
 
 
 def test_alignment_removes_what_synchronisation_chose_and_keeps_the_error():

@@ -17,7 +17,8 @@ from ..parallel import seeded_rng
 from ..profiles import load_profile
 from . import markdown
 from .bench_processes import DOPPLER_HZ, write_capture
-from .link_modem import QUEUE_LEN, modulate, run_receiver
+from .flowgraphs import QUEUE_LEN, run_receiver, run_transmitter
+from .link_modem import modulate
 from .scenario import Scenario
 
 FFT_LENS = (64, 128, 256, 512, 1024)
@@ -91,11 +92,7 @@ def _time_transmitter(profile: str, n_packets: int) -> float:
     sink = blocks.null_sink(gr.sizeof_gr_complex)
     graph.connect(transmitter, sink)
     start = time.process_time()
-    graph.start()
-    for _ in range(n_packets):
-        transmitter.send(packet)
-    transmitter.finish()
-    graph.wait()
+    run_transmitter(graph, transmitter, [packet] * n_packets)
     return float(sink.nitems_read(0)) / (time.process_time() - start)
 
 

@@ -13,7 +13,8 @@ from .. import _chanest
 from ..channel import ChannelOutput, apply_channel, burst_power
 from ..link import link_rx, link_tx
 from ..transfer import Assembler, OutgoingFile
-from .link_modem import modulate, run_receiver, split_bursts
+from .flowgraphs import release, run_receiver
+from .link_modem import modulate, split_bursts
 from .scenario import Samples
 
 GAP = 350
@@ -89,6 +90,7 @@ class SimulatedTransfer:
             transmitter.send(packet)
         transmitter.finish()
         results = run_receiver(graph, receiver)
+        release(transmitter)
 
         reports = [report for report, _ in results]
         self.reports += reports

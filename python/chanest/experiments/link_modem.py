@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from .. import _chanest
 from ..link import link_rx, link_tx
 from . import scoring
+from .flowgraphs import QUEUE_LEN, run_receiver, run_transmitter
 from .modem import Reception
 from .scenario import Capture, Samples, Scenario, Truth
-
-QUEUE_LEN = 256
 
 
 def modulate(
@@ -26,11 +25,7 @@ def modulate(
     samples, carriers = blocks.vector_sink_c(), blocks.vector_sink_c(profile.n_data)
     graph.connect(transmitter, samples)
     transmitter.connect(transmitter.encoder, carriers)
-    graph.start()
-    for packet in packets:
-        transmitter.send(packet)
-    transmitter.finish()
-    graph.wait()
+    run_transmitter(graph, transmitter, packets)
     ends = np.cumsum([profile.burst_len(len(packet), mcs) for packet in packets])
     payloads = [
         rows[-profile.n_payload_symbols(len(packet), mcs) :]
@@ -43,21 +38,6 @@ def split_bursts(sink: Any, width: int) -> list[Samples]:
     """A vector sink's items, as one [symbol, carrier] array for each "burst" tag."""
     starts = [tag.offset for tag in sink.tags() if str(tag.key) == "burst"]
     return np.split(np.array(sink.data(), np.complex64).reshape(-1, width), starts)[1:]
-
-
-def run_receiver(graph: gr.top_block, receiver: Any) -> list[tuple[dict[str, Any], bytes | None]]:
-    """Run `graph` to its end, and return every report and packet that `receiver` queued."""
-    results = []
-    graph.start()
-    try:
-        while (taken := receiver.take(1.0)) is not None:
-            results += taken
-    except BaseException:
-        graph.stop()
-        raise
-    finally:
-        graph.wait()  # sinks beside the decoder may still be reading
-    return results
 
 
 def symbol_middles(profile: _chanest.profile, burst_len: int, n_symbols: int) -> NDArray[np.int64]:
