@@ -5,6 +5,7 @@ add_library(gnuradio-chanest SHARED ${sources})
 target_include_directories(gnuradio-chanest
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
          $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
+target_compile_features(gnuradio-chanest PUBLIC cxx_std_17)
 target_link_libraries(gnuradio-chanest
   PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
   PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-fec gnuradio::gnuradio-filter

@@ -1,6 +1,4 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-find_package(pybind11 REQUIRED)
-
 file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_chanest NO_EXTRAS ${sources})
 target_link_libraries(_chanest PRIVATE gnuradio-chanest Eigen3::Eigen)
@@ -16,3 +14,13 @@ list(REMOVE_ITEM entries __pycache__)
 foreach(entry IN LISTS entries)
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/chanest/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
+
+# It is laid out like an installed prefix in the other ways that the package relies on.
+set(PYTHON_DIR_FROM_BIN ../site)
+set(PYTHON_EXECUTABLE "/usr/bin/env python3") # ./run puts its virtual environment first on PATH
+configure_file(${PROJECT_SOURCE_DIR}/apps/chanest.in ${PROJECT_BINARY_DIR}/bin/chanest @ONLY)
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/gnuradio/grc
+                    ${PROJECT_BINARY_DIR}/share/gnuradio/examples)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/grc ${PROJECT_BINARY_DIR}/share/gnuradio/grc/blocks SYMBOLIC)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/apps
+     ${PROJECT_BINARY_DIR}/share/gnuradio/examples/chanest SYMBOLIC)

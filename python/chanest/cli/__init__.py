@@ -26,6 +26,8 @@ COMMANDS = {
     "sweep": "measure delivery and error rates against SNR, Doppler or offset",
     "figures": "draw the four papers' figures with this module's estimators",
     "bench": "measure speed beside GNU Radio's ofdm_rx and liquid-dsp",
+    "grc": "open GNU Radio Companion with this module's blocks, or one of its flowgraphs",
+    "env": "print the shell variables that let other programs find this copy",
 }
 
 

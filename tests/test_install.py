@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`cmake --install`, as users meet it. tools/check-packages covers the .deb and the wheel."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from gnuradio import chanest
+
+SOURCE = Path(__file__).parents[1]
+BUILD = Path(chanest.__file__).parents[3]
+SYSTEM_PYTHON = "/usr/bin/python3"
+LIST_BLOCKS = """
+from gnuradio import chanest, gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(version=gr.version(), prefs=gr.prefs())
+paths = [path for path in platform.config.block_paths if not path.startswith("/usr/share")]
+platform.build_library(paths + ["/usr/share/gnuradio/grc/blocks/options.block.yml"])
+print(chanest.__file__, *(name for name in platform.blocks if name.startswith("chanest_")))
+"""
+
+pytestmark = pytest.mark.skipif(not (BUILD / "CMakeCache.txt").exists(), reason="no build tree")
+
+
+def run(*command, **options):
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def succeed(*command, **options):
+    result = run(*command, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def in_clean_shell(script, home, *wrapper):
+    """No variables but PATH and an empty HOME, and the sanitizers' if they are on."""
+    kept = {name: os.environ[name] for name in ("LD_PRELOAD", "ASAN_OPTIONS") if name in os.environ}
+    variables = {"PATH": "/usr/local/bin:/usr/bin:/bin", "HOME": str(home), "LIST": LIST_BLOCKS}
+    return succeed(*wrapper, "sh", "-ec", script, env=kept | variables, cwd=home)
+
+
+def assert_lists_every_block(output, prefix):
+    package, *blocks = output.splitlines()[-1].split()
+    assert package.startswith(f"{prefix}/lib/")
+    definitions = (SOURCE / "grc").glob("chanest_*.block.yml")
+    assert set(blocks) == {path.name.removesuffix(".block.yml") for path in definitions}
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("a prefix")
+    succeed("cmake", "--install", BUILD, "--prefix", folder)
+    return folder
+
+
+def test_private_prefix(prefix, tmp_path):
+    script = f"""
+        echo hello > in; '{prefix}/bin/chanest' tx in x.cf32; '{prefix}/bin/chanest' rx x.cf32 out
+        '{prefix}/bin/chanest' grc --list
+        eval "$('{prefix}/bin/chanest' env)"; {SYSTEM_PYTHON} -c "$LIST"
+    """
+    output = in_clean_shell(script, tmp_path)
+    assert (tmp_path / "out").read_text() == "hello\n"
+    assert {path.stem for path in (SOURCE / "apps").glob("*.grc")} <= set(output.splitlines())
+    assert_lists_every_block(output, prefix)
+
+
+def test_default_prefix_needs_no_variables(prefix, tmp_path):
+    unshare = ["unshare", "-m" if os.geteuid() == 0 else "-rm"]
+    if not shutil.which("unshare") or run(*unshare, "true").returncode:
+        pytest.skip("no mount namespace can be made")
+    script = f"""
+        mount --bind '{prefix}' /usr/local
+        chanest --version; {SYSTEM_PYTHON} -c "$LIST"
+    """
+    output = in_clean_shell(script, tmp_path, *unshare)
+    assert output.startswith(f"chanest {chanest.__version__}")
+    assert_lists_every_block(output, "/usr/local")
+
+
+def test_another_cpp_project_finds_the_library(prefix, tmp_path):
+    if "LD_PRELOAD" in os.environ:
+        pytest.skip("a sanitized library needs a sanitized program")
+    options = ["-G", "Ninja", f"-DCMAKE_PREFIX_PATH={prefix}"]
+    succeed("cmake", "-S", SOURCE / "tests/consumer", "-B", tmp_path, *options)
+    succeed("cmake", "--build", tmp_path)
+    assert succeed(tmp_path / "consumer") == f"burst_sync {144 * 8}\n"
+
+
+def test_a_pybind11_that_does_not_match_is_passed_over_or_refused(tmp_path):
+    cache = (BUILD / "CMakeCache.txt").read_text()
+    right = Path(re.search("pybind11_DIR:PATH=(.*)", cache)[1])
+    wrong = tmp_path / "lib/cmake/pybind11"
+    shutil.copytree(right, wrong)
+    shutil.copytree(right.parents[2] / "include/pybind11", tmp_path / "include/pybind11")
+    header = tmp_path / "include/pybind11/detail/internals.h"
+    header.write_text("#define PYBIND11_INTERNALS_VERSION 99\n" + header.read_text())
+
+    configure = ["cmake", "-S", SOURCE, "-B", tmp_path / "build", "-G", "Ninja"]
+    succeed(*configure, f"-DCMAKE_PREFIX_PATH={tmp_path}")
+    assert f"pybind11_DIR:PATH={right}" in (tmp_path / "build/CMakeCache.txt").read_text()
+    refused = run(*configure, f"-Dpybind11_DIR={wrong}")
+    assert refused.returncode != 0
+    assert "does not match GNU Radio's" in " ".join(refused.stderr.split())
+
+
+def test_grc_names_the_examples_when_one_is_unknown(cli):
+    result = cli("grc", "nonsense")
+    assert result.returncode == 2
+    assert "compare_ofdm_rx" in result.stderr
