@@ -8,7 +8,6 @@ import subprocess
 from pathlib import Path
 
 import pytest
-
 from gnuradio import chanest
 
 SOURCE = Path(__file__).parents[1]
@@ -20,7 +19,8 @@ from gnuradio.grc.core.platform import Platform
 platform = Platform(version=gr.version(), prefs=gr.prefs())
 paths = [path for path in platform.config.block_paths if not path.startswith("/usr/share")]
 platform.build_library(paths + ["/usr/share/gnuradio/grc/blocks/options.block.yml"])
-print(chanest.__file__, *(name for name in platform.blocks if name.startswith("chanest_")))
+print(chanest.__file__)
+print(*(name for name in platform.blocks if name.startswith("chanest_")))
 """
 
 pytestmark = pytest.mark.skipif(not (BUILD / "CMakeCache.txt").exists(), reason="no build tree")
@@ -44,10 +44,10 @@ def in_clean_shell(script, home, *wrapper):
 
 
 def assert_lists_every_block(output, prefix):
-    package, *blocks = output.splitlines()[-1].split()
+    *_, package, blocks = output.splitlines()
     assert package.startswith(f"{prefix}/lib/")
     definitions = (SOURCE / "grc").glob("chanest_*.block.yml")
-    assert set(blocks) == {path.name.removesuffix(".block.yml") for path in definitions}
+    assert set(blocks.split()) == {path.name.removesuffix(".block.yml") for path in definitions}
 
 
 @pytest.fixture(scope="module")

@@ -192,6 +192,24 @@ void ksp_receiver::write_row(int symbol, const cfloat* carriers, const std::vect
                    [error_scale](float share) { return share * error_scale; });
 }
 
+float ksp_receiver::noise_on_pilots(const output& out, int n_symbols) const
+{
+    // The M-step's residual also holds what the taps fail to explain outside the band, where the
+    // symbols' edges leak. That is 33 dB down, and harms no carrier.
+    double residual = 0;
+    for (int symbol = 0; symbol < n_symbols; ++symbol) {
+        const std::size_t row = symbol * d_format.n_occupied();
+        const float sign = frame_format::pilot_sign(symbol);
+        for (int i = 0; i < d_format.n_pilots(); ++i) {
+            const std::size_t cell = row + d_format.pilot_positions()[i];
+            residual +=
+                power(out.carriers[cell] - sign * d_format.pilot_pattern()[i] * out.response[cell]);
+        }
+    }
+    const double left_by_fit = 1 - static_cast<double>(d_taps.size()) / d_format.symbol_len();
+    return residual / (n_symbols * d_format.n_pilots() * left_by_fit);
+}
+
 void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const output& out)
 {
     const int n_symbols = symbols.size() / d_format.symbol_len();
@@ -206,7 +224,6 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
     d_turn = 0;
     choose_window(burst);
 
-    double noise_sum = 0;
     float opening_noise = 0;
     int iterations = 0;
     for (int symbol = 0; symbol < n_symbols; ++symbol) {
@@ -234,7 +251,6 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
         d_noise_var += std::max(1.0f / (symbol + 2), 0.2f) * (found.noise_var - d_noise_var);
         d_noise_var = std::max(d_noise_var, least_noise_var);
         opening_noise = symbol < n_leading ? d_noise_var : opening_noise;
-        noise_sum += found.noise_var;
 
         const float error_scale = d_noise_var / (1 - found.missing);
         const cfloat* carriers =
@@ -244,10 +260,10 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
         follow(pilots_only ? 0 : error_scale * d_taps.size() / d_format.n_occupied());
     }
 
-    const double noise_var = std::max<double>(noise_sum / n_symbols, least_noise_var);
-    burst.noise_var = noise_var * d_em.noise_gain(d_taps.size());
+    burst.noise_var = std::max(noise_on_pilots(out, n_symbols), least_noise_var);
     burst.iterations = static_cast<double>(iterations) / std::max(n_symbols - n_leading, 1);
 
+    const double noise_var = burst.noise_var / d_em.noise_gain(d_taps.size());
     const channel_statistics seen = measure_channel(out.response, d_format.n_occupied());
     const double symbol_rate = d_format.parameters().sample_rate / d_format.symbol_len();
     const double band = static_cast<double>(d_format.n_occupied()) / d_format.fft_len();

@@ -53,6 +53,7 @@ private:
     void write_row(int symbol, const cfloat* carriers, const std::vector<float>& shape,
                    float error_scale, const output& out);
     float ridge() const;
+    float noise_on_pilots(const output& out, int n_symbols) const;
 
     const frame_format d_format;
     const int d_max_iterations;
