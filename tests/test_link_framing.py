@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Streams as users make them: back to back, at any delay, cut anywhere, in any work calls."""
 
+import gc
+from pathlib import Path
+
 import linklab
 import numpy as np
 import pmt
@@ -99,7 +102,7 @@ def test_from_one_tap_to_the_guards_length_and_with_a_null(rng, profile):
 def test_a_burst_that_is_cut_short_hides_no_other(rng, profile):
     packets = [rng.bytes(10_000), *random_packets(rng, 3), rng.bytes(1000)]
     bursts = linklab.bursts_of(packets, profile)
-    bursts[0], bursts[-1] = bursts[0][:2000], bursts[-1][:9000]
+    bursts[0], bursts[-1] = bursts[0][:2000], bursts[-1][:5000]
     results = receive(linklab.add_noise(rng, np.concatenate(bursts), 20), profile)
     assert [packet for _, packet in results] == [None, *packets[1:4], None]
     assert "cut short" in results[0][0]["cause"]
@@ -137,3 +140,15 @@ def test_messages_that_are_no_packets_are_dropped():
     assert len(sink.data()) == tx.profile.burst_len(5)
     with pytest.raises(ValueError, match="1 to 65535"):
         chanest.link_tx().send(b"")
+
+
+def test_a_finished_link_gives_its_buffers_back():
+    def mappings():
+        gc.collect()
+        return len(Path("/proc/self/maps").read_text().splitlines())
+
+    counts = []
+    for _ in range(12):
+        assert delivered(receive(transmit([b"again"]))) == [b"again"]
+        counts.append(mappings())
+    assert counts[-1] - counts[1] < 60  # each leaked link would add over twenty

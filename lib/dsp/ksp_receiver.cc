@@ -45,10 +45,10 @@ ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
 
 void ksp_receiver::choose_window(const burst_info& burst)
 {
-    // Each tap of margin takes about 4 dB off what is left of a fractional delay's tails.
+    // A fractional delay's tails fall quickly at first, and past 22 dB only slowly.
     const int guard_len = d_format.guard_len();
     const double snr_db = -10 * std::log10(d_noise_var);
-    const int margin = std::max(2.0, std::ceil(snr_db / 4.5 - 0.5));
+    const int margin = std::ceil(std::max({ 2.0, snr_db / 4.5 - 0.5, snr_db / 1.6 - 9.4 }));
     const auto tap_at = [guard_len](double delay) {
         return delay > 0 ? static_cast<int>(std::min<double>(delay, guard_len)) : 0;
     };
@@ -194,8 +194,7 @@ void ksp_receiver::write_row(int symbol, const cfloat* carriers, const std::vect
 
 float ksp_receiver::noise_on_pilots(const output& out, int n_symbols) const
 {
-    // The M-step's residual also holds what the taps fail to explain outside the band, where the
-    // symbols' edges leak. That is 33 dB down, and harms no carrier.
+    // The M-step's residual spans the empty band too. Soft bits need what is on the carriers.
     double residual = 0;
     for (int symbol = 0; symbol < n_symbols; ++symbol) {
         const std::size_t row = symbol * d_format.n_occupied();

@@ -7,6 +7,8 @@
 #include <gnuradio/chanest/packet_decoder.h>
 #include <gnuradio/chanest/packet_encoder.h>
 
+#include <gnuradio/hier_block2.h>
+
 #include "dsp/convolutional_code.h"
 #include "dsp/frame_format.h"
 #include "dsp/packet_codec.h"
@@ -169,10 +171,27 @@ array<std::uint8_t> decode_convolutional(const array<float>& llr)
     return to_array(bits);
 }
 
+/// Makes a message port of `inner` a port of `outer`, under the same name. msg_connect() with
+/// `outer` itself would make it its own owner, and then its buffers would never be freed.
+void expose_message_port(hier_block2& outer, const basic_block_sptr& inner, const std::string& name,
+                         bool is_input)
+{
+    const basic_block_sptr unowned(basic_block_sptr(), &outer);
+    if (is_input) {
+        outer.message_port_register_hier_in(pmt::mp(name));
+        outer.msg_connect(unowned, name, inner, name);
+    } else {
+        outer.message_port_register_hier_out(pmt::mp(name));
+        outer.msg_connect(inner, name, unowned, name);
+    }
+}
+
 } // namespace
 
-void bind_link(py::module& module, py::module& /*kernels*/)
+void bind_link(py::module& module, py::module& kernels)
 {
+    kernels.def("expose_message_port", &expose_message_port, "outer"_a, "inner"_a, "name"_a,
+                "is_input"_a);
     bind_profile(module);
 
     block_class<packet_encoder>(

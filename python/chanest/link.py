@@ -6,6 +6,7 @@ from typing import Any
 from gnuradio import gr
 
 from . import _chanest
+from ._chanest import _kernels
 from .profiles import ProfileLike, load_profile
 
 
@@ -26,8 +27,7 @@ class link_tx(gr.hier_block2):
         self.encoder = _chanest.packet_encoder(self.profile, mcs)
         framer = _chanest.ksp_framer if self.profile.waveform == "ksp" else _chanest.cp_framer
         self.framer = framer(self.profile, gap)
-        self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", self.encoder, "pdus")
+        _kernels.expose_message_port(self.to_basic_block(), self.encoder, "pdus", is_input=True)
         self.connect(self.encoder, self.framer, self)
 
     def set_mcs(self, mcs: str) -> None:
@@ -91,8 +91,7 @@ class link_rx(gr.hier_block2):
         for port in range(2):
             self.connect((self.equalizer, port), (self.decoder, port))
         for name in ("pdus", "bursts"):
-            self.message_port_register_hier_out(name)
-            self.msg_connect(self.decoder, name, self, name)
+            _kernels.expose_message_port(self.to_basic_block(), self.decoder, name, is_input=False)
 
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
         """Return (measurements, packet or None) for each queued burst, waiting up to `timeout_s`.
