@@ -78,7 +78,12 @@ float coefficient_tracker::start(const float* observation, float least_error_var
         correct(fit, error_var);
         fit.turn = 1;
         fit.cost = 0;
+        // Only the variances advance. Nothing says yet that the level will fall, and a dense
+        // constellation does not survive a few percent of that.
+        std::copy_n(fit.state.re(0), 2 * d_width, d_coefficients.re(1));
         advance(fit);
+        std::copy_n(d_coefficients.re(1), 2 * d_width, fit.state.re(0));
+        std::fill_n(fit.state.re(1), 2 * d_width, 0.0f);
     }
     d_best = 0;
     d_n_updates = 0;

@@ -173,7 +173,6 @@ void frame_cells::remove_delay(double radians, int origin, float scale)
     d_delay_radians += radians;
 }
 
-/// The least |Y - H X|^2 over the constellation.
 float frame_cells::distance_to_points(cfloat received, cfloat response) const
 {
     float nearest = std::numeric_limits<float>::max();
@@ -181,34 +180,6 @@ float frame_cells::distance_to_points(cfloat received, cfloat response) const
         nearest = std::min(nearest, power(received - response * point));
     }
     return nearest;
-}
-
-void frame_cells::resolve_delay(const split_grid& response)
-{
-    constexpr int max_aliases = 16;
-    const int row = d_reference;
-    const float* is_data = cells(row).is_data;
-    float least = std::numeric_limits<float>::infinity();
-    double best = 0;
-    for (int alias = 0; alias <= max_aliases; ++alias) { // 0, 1, -1, 2, -2 periods and so on
-        const int periods = alias % 2 == 1 ? (alias + 1) / 2 : -alias / 2;
-        const double radians = 2 * pi * periods / d_known_gap;
-        if (alias > 0 && std::abs(d_delay_radians + radians) > pi / 2) { // a quarter of a symbol
-            continue;
-        }
-        float misfit = 0;
-        for (int i = 0; i < d_layout.size(); ++i) {
-            const float angle = radians * (d_layout.carriers()[i] - d_known_origin);
-            const cfloat h = response.at(row, i) * std::polar(1.0f, angle);
-            const cfloat y = d_received.at(row, i);
-            misfit += is_data[i] > 0 ? distance_to_points(y, h) : power(y - h * d_known.at(row, i));
-        }
-        if (misfit < 0.75f * least) {
-            least = misfit;
-            best = radians;
-        }
-    }
-    remove_delay(best, d_known_origin, 1);
 }
 
 void frame_cells::drop_unfilled_tail(const split_grid& response, float variance)

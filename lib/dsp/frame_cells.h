@@ -59,10 +59,15 @@ public:
     float delay_radians() const { return d_delay_radians; }
     cfloat delay_phasor(int position) const { return d_delay_phasors.at(0, position); }
 
-    /// Known cells that lie some carriers apart show the delay only up to a multiple of their
-    /// spacing's period. Given their interpolation `response`, in which each candidate looks
-    /// alike, this takes the delay with which the reference row's data fit the constellation.
-    void resolve_delay(const split_grid& response);
+    /// The least distance between known carriers of the reference row, and one such carrier.
+    /// They show the delay only up to a multiple of fft_len over that distance.
+    int known_gap() const { return d_known_gap; }
+    int known_origin() const { return d_known_origin; }
+    /// Takes a further phase a carrier, zero at carrier `origin`, out of all received rows.
+    void remove_delay(double radians, int origin, float scale = 1);
+
+    /// The least |Y - H X|^2 over the constellation.
+    float distance_to_points(cfloat received, cfloat response) const;
 
     /// A transmitter leaves the end of its last symbol empty. This finds where that starts,
     /// given the channel and the variance of Y - H X, and stops counting it as data.
@@ -72,9 +77,6 @@ private:
     void load_received(const ofdm_frame& frame);
     void load_sent(const ofdm_frame& frame);
     void find_delay();
-    /// Takes a further phase a carrier, zero at carrier `origin`, out of all received rows.
-    void remove_delay(double radians, int origin, float scale);
-    float distance_to_points(cfloat received, cfloat response) const;
 
     grid_layout d_layout;
     int d_n_rows = 0;
@@ -85,8 +87,8 @@ private:
     double d_received_scale = 1;
     float d_sent_scale = 1;
     float d_delay_radians = 0;
-    int d_known_gap = 1;    ///< the least distance between known carriers
-    int d_known_origin = 0; ///< a carrier at that distance from another
+    int d_known_gap = 1;
+    int d_known_origin = 0;
     std::vector<cfloat> d_points;
     split_grid d_received;
     split_grid d_known;

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/frame_equalizer.h"
 
+#include "dsp/frame_start.h"
 #include "dsp/interference.h"
 #include "dsp/row_math.h"
 #include "dsp/simd.h"
-#include "dsp/weighted_polynomial_fit.h"
 
 namespace gr::chanest::dsp {
 namespace {
@@ -53,58 +53,7 @@ float frame_equalizer::known_power(int row) const
     return row < d_frame.first_data() && energy > 0 ? energy / d_n_carriers : 1;
 }
 
-float frame_equalizer::first_observation()
-{
-    const int first = d_frame.reference();
-    const std::vector<int>& carriers = d_frame.layout().carriers();
-    int n_known = 0;
-    for (int i = 0; i < d_n_carriers; ++i) {
-        const cfloat sent = d_frame.known().at(first, i);
-        d_observed.set(first, i, sent == 0.0f ? 0.0f : received().at(first, i) / sent);
-        n_known += sent == 0.0f ? 0 : 1;
-    }
-    if (n_known == d_n_carriers) {
-        return least_noise_var;
-    }
-
-    // Fit the known cells of one period of the pilots, taking the channel as still.
-    const tf_size size{ carriers.back() - carriers[0] + 1,
-                        std::min(
-                            { d_frame.layout().pilot_period(), d_frame.n_rows() - first, 8 }) };
-    std::vector<cdouble> values(size.carriers * size.symbols);
-    std::vector<double> weights(values.size());
-    int n_observed = 0;
-    for (int i = 0; i < d_n_carriers; ++i) {
-        bool observed = false;
-        for (int k = 0; k < size.symbols; ++k) {
-            const cfloat sent = d_frame.known().at(first + k, i);
-            if (sent != 0.0f) {
-                const int cell = k * size.carriers + carriers[i] - carriers[0];
-                values[cell] = cdouble(received().at(first + k, i)) / cdouble(sent);
-                weights[cell] = power(sent);
-                observed = true;
-            }
-        }
-        n_observed += observed ? 1 : 0;
-    }
-    fitted_symbol fit(size.carriers);
-    const tf_size half_window{ 2 * size.carriers / std::max(n_observed, 1), size.symbols };
-    weighted_polynomial_fit({ 3, 1 }, false).fit({ values, weights, size }, 0, half_window, fit);
-    for (int i = 0; i < d_n_carriers; ++i) {
-        const int index = carriers[i] - carriers[0];
-        if (d_frame.known().at(first, i) == 0.0f) {
-            d_observed.set(first, i,
-                           std::isinf(fit.noise_gain[index]) ? 1.0f : cfloat(fit.response[index]));
-        }
-    }
-    if (first >= d_frame.first_data()) {
-        d_frame.resolve_delay(d_observed);
-    }
-    // Interpolated cells hide their errors from the top degrees.
-    return least_noise_var + 0.02f * (d_n_carriers - n_known) / d_n_carriers;
-}
-
-cfloat frame_equalizer::follow_pilots(int row, float variance, float phase_var)
+CHANEST_SIMD cfloat frame_equalizer::follow_pilots(int row, float variance, float phase_var)
 {
     const float* y = received().re(row);
     const float* x = d_frame.known().re(row);
@@ -126,7 +75,7 @@ cfloat frame_equalizer::follow_pilots(int row, float variance, float phase_var)
 void frame_equalizer::track_forward()
 {
     const int first = d_frame.reference();
-    const float least_error_var = first_observation();
+    const float least_error_var = least_noise_var + observe_first_row(d_frame, d_observed);
     d_noise_var = known_power(first) * d_tracker.start(d_observed.re(first), least_error_var);
     float phase_var = 0.1f; // of the predictions' common phase
     for (int row = first + 1; row < d_frame.n_rows(); ++row) {
@@ -216,21 +165,38 @@ CHANEST_SIMD void frame_equalizer::write_symbols(span<cfloat> symbols, span<floa
     }
 }
 
-void frame_equalizer::weigh_interference(span<float> sinr)
+CHANEST_SIMD void frame_equalizer::weigh_interference(span<float> sinr)
 {
     const int first = std::max(d_frame.reference(), d_frame.first_received());
     const int fft_len = d_frame.layout().fft_len();
     const std::vector<int>& indices = d_frame.layout().indices();
     // Unused carriers count as typical, so that they do not pull the median down.
     d_misfit.assign(fft_len, d_frame.n_rows() - d_frame.first_received());
-    for (int i = 0; i < d_n_carriers; ++i) {
-        float sum = 0;
-        for (int row = first; row < d_frame.n_rows(); ++row) {
-            const cfloat miss =
-                received().at(row, i) - d_response.at(row, i) * d_decisions.at(row, i);
-            sum += power(miss) / std::max(d_row_noise_var[row], d_noise_var);
+    d_scratch.assign(d_width, 0.0f);
+    float* miss = d_observed.re(0);
+    for (int row = first; row < d_frame.n_rows(); ++row) {
+        const float* y = received().re(row);
+        const float precision = 1 / std::max(d_row_noise_var[row], d_noise_var);
+        multiply_cells(d_response.re(row), d_decisions.re(row), miss, d_width);
+        for (int i = 0, j = d_width; i < d_n_carriers; ++i, ++j) {
+            d_scratch[i] += precision * power(cfloat(y[i] - miss[i], y[j] - miss[j]));
         }
-        d_misfit[indices[i]] = std::isfinite(sum) ? sum : 0;
+    }
+    // An interferer has raised the noise estimate of every carrier. Take its share back out.
+    const float ceiling = 4.0f * (d_frame.n_rows() - first + 2);
+    float total = 1;
+    float clipped = 1;
+    for (int i = 0; i < d_n_carriers; ++i) {
+        d_scratch[i] = std::isfinite(d_scratch[i]) ? d_scratch[i] : 0;
+        total += d_scratch[i];
+        clipped += std::min(d_scratch[i], ceiling);
+    }
+    const float overstated = total / clipped;
+    for (int i = 0; i < d_n_carriers; ++i) {
+        d_misfit[indices[i]] = d_scratch[i] * overstated;
+    }
+    for (float& ratio : sinr) {
+        ratio *= overstated;
     }
     discount_interference(d_misfit, sinr, d_scratch);
 }
@@ -259,6 +225,9 @@ void frame_equalizer::equalize(const ofdm_frame& frame, span<cfloat> symbols, sp
             { d_frame.received(), d_response, d_decisions, first, n_rows, d_frame.delay_radians() },
             d_noise_var, d_cleaned);
         decide_again();
+        if (pass > 0 && !d_is_cleaned) { // only cancelling gains from a third pass
+            break;
+        }
     }
 
     std::fill(symbols.begin(), symbols.end(), 0.0f);

@@ -33,9 +33,6 @@ public:
     double noise_var() const;
 
 private:
-    /// Writes the reference row's observation, with its unknown cells interpolated. Returns
-    /// the least error variance that it may be credited with.
-    float first_observation();
     float known_power(int row) const;
     void track_forward();
     /// Turns the row's predicted channel toward its pilots. Returns the phasor that did it.

@@ -46,12 +46,14 @@ CHANEST_SIMD void leakage_canceller::spread(float* leakage)
     for (int i = reach; i < d_dense.width() - reach; i += split_grid::lanes) {
         eight_floats re = {};
         eight_floats im = {};
-        for (int d = -reach; d <= reach; ++d) {
-            const cfloat tap = d_taps[d + reach];
-            const eight_floats source_re = eight_at(d_dense.re(0) + i + d);
-            const eight_floats source_im = eight_at(d_dense.im(0) + i + d);
-            re += tap.real() * source_re - tap.imag() * source_im;
-            im += tap.real() * source_im + tap.imag() * source_re;
+        for (int d = 1; d <= reach; ++d) { // the tap at -d is the conjugate of that at d
+            const cfloat tap = d_taps[d - 1];
+            const eight_floats above_re = eight_at(d_dense.re(0) + i + d);
+            const eight_floats above_im = eight_at(d_dense.im(0) + i + d);
+            const eight_floats below_re = eight_at(d_dense.re(0) + i - d);
+            const eight_floats below_im = eight_at(d_dense.im(0) + i - d);
+            re += tap.real() * (above_re + below_re) - tap.imag() * (above_im - below_im);
+            im += tap.real() * (above_im + below_im) + tap.imag() * (above_re - below_re);
         }
         eight_at(d_dense.re(1) + i) = re;
         eight_at(d_dense.im(1) + i) = im;
@@ -75,10 +77,10 @@ CHANEST_SIMD bool leakage_canceller::cancel(const frame& in, float noise_var, sp
         return false;
     }
 
-    for (int d = -reach; d <= reach; ++d) { // the DFT of a ramp that rises by 1
-        if (d != 0 && 2 * std::abs(d) < d_fft_len) {
+    for (int d = 1; d <= reach; ++d) { // the DFT of a ramp that rises by 1
+        if (2 * d < d_fft_len) {
             const cdouble ramp = 1.0 / d_fft_len / (phasor(1.0 * d / d_fft_len) - 1.0);
-            d_taps[d + reach] = cfloat(ramp * std::polar(1.0, 1.0 * in.delay_radians * d));
+            d_taps[d - 1] = cfloat(ramp * std::polar(1.0, 1.0 * in.delay_radians * d));
         }
     }
     float match = 0;

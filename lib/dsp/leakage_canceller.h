@@ -40,7 +40,7 @@ private:
 
     int d_fft_len;
     std::vector<int> d_offsets; ///< of each position in d_dense, where gaps are left open
-    std::array<cfloat, 2 * reach + 1> d_taps{};
+    std::array<cfloat, reach> d_taps{};
     split_grid d_rows;
     split_grid d_dense;
 };

@@ -4,34 +4,17 @@
 #include "dsp/interference.h"
 #include "dsp/simd.h"
 
-#include <limits>
+#include <cstring>
 
 namespace gr::chanest::dsp {
 namespace {
 
-/// One axis of a square constellation.
-struct amplitude_levels {
-    float spacing;
-    float outermost;
+constexpr float max_sinr = 1e8f;
 
-    float distance_to_nearest(float x) const
-    {
-        const float size = std::abs(x);
-        const float inside = std::min(outermost, size); // in this order, NaN gives `outermost`
-        const int level = static_cast<int>(inside * (1 / spacing));
-        return size - std::min((level + 0.5f) * spacing, outermost);
-    }
-};
-
-std::array<amplitude_levels, 2> levels_of(modulation kind)
+/// From x to the nearest of up to eight levels, by folding the axis at its centres of symmetry.
+float distance_to_level(float x, float outer_fold, float inner_fold, float innermost)
 {
-    if (kind == modulation::bpsk) {
-        return { { { 2, 1 }, { 2, 0 } } };
-    }
-    const int count = 1 << (bits_per_symbol(kind) / 2);
-    const float unit = std::sqrt(1.5f / (count * count - 1));
-    const amplitude_levels axis{ 2 * unit, (count - 1) * unit };
-    return { axis, axis };
+    return std::abs(std::abs(std::abs(x) - outer_fold) - inner_fold) - innermost;
 }
 
 } // namespace
@@ -73,9 +56,12 @@ CHANEST_SIMD void link_equalizer::equalize_row(const input& in, int symbol, cons
                                                float error_scale)
 {
     const int n = d_format.n_occupied();
-    const std::array<amplitude_levels, 2> levels = levels_of(in.constellation);
-    const amplitude_levels real_axis = levels[0];
-    const amplitude_levels imag_axis = levels[1];
+    const int n_levels = 1 << ((bits_per_symbol(in.constellation) + 1) / 2); // of the real part
+    const bool is_real = in.constellation == modulation::bpsk;
+    const float spacing = is_real ? 2 : std::sqrt(6.0f / (n_levels * n_levels - 1));
+    const float outer_fold = n_levels > 4 ? 2 * spacing : 0;
+    const float inner_fold = n_levels > 2 ? spacing : 0;
+    const float innermost_im = is_real ? 0 : spacing / 2;
     const auto* y = reinterpret_cast<const float*>(&in.received[symbol * n]);
     const float* error_var = &in.error_var[symbol * n];
     const float* h_im = response + d_estimates.width();
@@ -85,17 +71,16 @@ CHANEST_SIMD void link_equalizer::equalize_row(const input& in, int symbol, cons
     float* misfits = d_misfit.data();
 #pragma omp simd
     for (std::ptrdiff_t i = 0; i < n; ++i) {
-        constexpr float max_sinr = 1e8f;
         const float gain = response[i] * response[i] + h_im[i] * h_im[i];
         const float inverse = 1 / gain;
         const float re = (y[2 * i] * response[i] + y[2 * i + 1] * h_im[i]) * inverse;
         const float im = (y[2 * i + 1] * response[i] - y[2 * i] * h_im[i]) * inverse;
-        const float ratio = gain / (noise_var + error_scale * error_var[i]);
-        const float sinr = ratio > max_sinr ? max_sinr : ratio;
-        const float off_re = real_axis.distance_to_nearest(re);
-        const float off_im = imag_axis.distance_to_nearest(im);
+        const float sinr = gain / (noise_var + error_scale * error_var[i] + gain * (1 / max_sinr));
+        const float off_re = distance_to_level(re, outer_fold, inner_fold, spacing / 2);
+        const float off_im = distance_to_level(im, outer_fold, inner_fold, innermost_im);
         const float misfit = sinr * (off_re * off_re + off_im * off_im);
-        const bool usable = (sinr > 0) & (misfit < std::numeric_limits<float>::max());
+        // One comparison, which NaN and infinity also fail: GCC does not vectorise two.
+        const bool usable = sinr + 0 * misfit > 0;
         symbols[2 * i] = usable ? re : 0;
         symbols[2 * i + 1] = usable ? im : 0;
         sinrs[i] = usable ? sinr : 0;
@@ -112,7 +97,7 @@ void link_equalizer::store_row(const output& out, int row, const float* response
     cfloat* symbols = &out.symbols[row * n_data];
     float* sinr = &out.sinr[row * n_data];
     for (int i = 0; i < n_data; ++i) {
-        std::copy_n(all_symbols + positions[i], 1, symbols + i);
+        std::memcpy(symbols + i, all_symbols + positions[i], sizeof(cfloat)); // as one move
         sinr[i] = all_sinr[positions[i]];
     }
     if (!out.response.empty()) {

@@ -16,6 +16,8 @@ namespace {
 constexpr float tap_fit_freedom = 8;
 /// The top degrees in time that show how correlated errors spread over the degrees in frequency.
 constexpr int n_noise_degrees = 4;
+/// A fit of no more degrees in time has little to gain from following the common phase.
+constexpr int few_degrees = 4;
 /// Shrinking stays better than not shrinking until the noise is overstated twofold.
 constexpr float noise_headroom = 1.5f;
 
@@ -75,11 +77,30 @@ CHANEST_SIMD void polynomial_smoother::expand(const float* rows, const float* ba
 {
     const int n = d_n_symbols;
     const int stride = 2 * d_width;
-    for (int k = 0; k < n; ++k) {
-        scale_row(rows + stride * k, std::conj(result.phase[k]), d_scratch.re(k), d_width);
+    // Polynomials of even degree are symmetric and the others antisymmetric, so the sums and the
+    // differences of mirrored symbols halve the work of eq. 22.
+    const int n_even = (n + 1) / 2;
+    const int n_odd = n / 2;
+    for (int k = 0; k < n_even; ++k) {
+        float* sum = d_scratch.re(k);
+        scale_row(rows + stride * k, std::conj(result.phase[k]), sum, d_width);
+        if (k < n_odd) {
+            const int mirrored = n - 1 - k;
+            float* difference = d_scratch.re(n_even + k);
+            scale_row(rows + stride * mirrored, std::conj(result.phase[mirrored]), difference,
+                      d_width);
+#pragma omp simd
+            for (int i = 0; i < stride; ++i) {
+                const float late = difference[i];
+                difference[i] = sum[i] - late;
+                sum[i] += late;
+            }
+        }
     }
-    multiply_rows({ basis, n }, { d_scratch.re(0), stride }, { result.coefficients.re(0), stride },
-                  n, n, stride); // eq. 22
+    multiply_rows({ basis, 2 * n }, { d_scratch.re(0), stride },
+                  { result.coefficients.re(0), 2 * stride }, n_even, n_even, stride);
+    multiply_rows({ basis + n, 2 * n }, { d_scratch.re(n_even), stride },
+                  { result.coefficients.re(1), 2 * stride }, n_odd, n_odd, stride);
     for (int degree = 0; degree < n; ++degree) {
         result.energy[degree] = row_energy(result.coefficients.re(degree), d_width);
     }
@@ -157,7 +178,8 @@ CHANEST_SIMD void polynomial_smoother::shrink_by_carrier(expansion& chosen, floa
 #pragma omp simd reduction(+ : kept)
         for (int i = 0; i < width; ++i) {
             const float total = steadied[i] + std::numeric_limits<float>::min();
-            const float gain = std::max(total - overstate * floor[i], 0.0f) / total;
+            const float excess = total - overstate * floor[i];
+            const float gain = (excess > 0 ? excess : 0) / total;
             re[i] *= gain;
             im[i] *= gain;
             kept += gain * floor[i];
@@ -187,38 +209,63 @@ CHANEST_SIMD void polynomial_smoother::rebuild(const expansion& chosen, const fl
     }
 }
 
+/// The energy of one symbol's errors. The top degrees hold that much, and perhaps channel too.
+float polynomial_smoother::find_noise(const expansion& from, float error_var) const
+{
+    const float* end = from.energy.data() + d_n_symbols;
+    const int n_top = (d_n_symbols + 2) / 3;
+    const float top = std::accumulate(end - n_top, end, 0.0f) / n_top;
+    return std::min(top, error_var * d_n_carriers * (n_top > 2 ? noise_headroom : 1.0f));
+}
+
+/// The energy that the common phase's jitter puts into each of the top degrees.
+float polynomial_smoother::jitter_energy() const
+{
+    const auto wander = [this](int k) { return d_jittery.phase[k] * std::conj(d_steady.phase[k]); };
+    float bends = 0;
+    for (int k = 2; k < d_n_symbols; ++k) {
+        bends += power(wander(k) - 2.0f * wander(k - 1) + wander(k - 2));
+    }
+    const float total =
+        std::accumulate(d_steady.energy.data(), d_steady.energy.data() + d_n_symbols, 0.0f);
+    return total / d_n_symbols * bends / (6 * std::max(d_n_symbols - 2, 1));
+}
+
 void polynomial_smoother::smooth(const float* rows, int n_symbols, float error_var)
 {
     d_n_symbols = n_symbols;
     const float* basis = time_basis(n_symbols);
     find_phases(rows);
-    expand(rows, basis, d_jittery);
+    expand(rows, basis, d_steady);
+    float noise = find_noise(d_steady, error_var);
+    choose_order(d_steady, noise);
 
-    // The energy of a symbol's errors. The top degrees hold that much, and perhaps channel too.
-    const float* end = d_jittery.energy.data() + n_symbols;
-    const int n_top = (n_symbols + 2) / 3;
-    const float top = std::accumulate(end - n_top, end, 0.0f) / n_top;
-    const float expected = error_var * d_n_carriers;
-    const float noise = std::min(top, expected * (n_top > 2 ? noise_headroom : 1.0f));
-    if (!(noise > 0 && std::isfinite(noise + d_jittery.energy[0]))) {
+    expansion* chosen = &d_steady;
+    if (d_steady.order > few_degrees || jitter_energy() > noise / 4) {
+        expand(rows, basis, d_jittery);
+        noise = std::min(noise, find_noise(d_jittery, error_var));
+        choose_order(d_steady, noise);
+        choose_order(d_jittery, noise);
+        // A phase for each symbol is one more real parameter a symbol, which eq. 46 counts twice.
+        if (d_jittery.risk + noise * n_symbols / d_freedom < d_steady.risk) {
+            chosen = &d_jittery;
+        }
+    }
+    if (!(noise > 0 && std::isfinite(noise + chosen->energy[0]))) {
         std::copy_n(rows, 2 * d_width * n_symbols, d_fitted.re(0));
         d_error_var.fill(error_var);
         return;
     }
 
-    expand(rows, basis, d_steady);
-    choose_order(d_steady, noise);
-    choose_order(d_jittery, noise);
-    // A phase for each symbol is one more real parameter a symbol, which eq. 46 counts twice.
-    const float phase_risk = noise * n_symbols / d_freedom;
-    expansion& chosen = d_jittery.risk + phase_risk < d_steady.risk ? d_jittery : d_steady;
-
-    if (d_kind == errors::white || chosen.order + n_noise_degrees <= n_symbols) {
-        shrink_by_carrier(chosen, noise);
+    // A tap fit is smooth across carriers already. Once time has taken four fifths of its
+    // error, the rest is not worth another transform.
+    const bool worth_it = 5 * chosen->order > n_symbols;
+    if (d_kind == errors::white || (worth_it && chosen->order + n_noise_degrees <= n_symbols)) {
+        shrink_by_carrier(*chosen, noise);
     } else {
-        shrink_by_symbol(chosen, noise);
+        shrink_by_symbol(*chosen, noise);
     }
-    rebuild(chosen, basis, noise);
+    rebuild(*chosen, basis, noise);
 }
 
 } // namespace gr::chanest::dsp

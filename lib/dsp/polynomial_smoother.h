@@ -62,6 +62,8 @@ private:
     const float* time_basis(int n_symbols);
     void find_phases(const float* rows);
     void expand(const float* rows, const float* basis, expansion& result);
+    float find_noise(const expansion& from, float error_var) const;
+    float jitter_energy() const;
     void choose_order(expansion& candidate, float noise) const;
     void shrink_by_symbol(expansion& chosen, float noise);
     void shrink_by_carrier(expansion& chosen, float noise);

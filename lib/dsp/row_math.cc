@@ -3,6 +3,8 @@
 
 #include "dsp/simd.h"
 
+#include <algorithm>
+
 namespace gr::chanest::dsp {
 namespace {
 
@@ -13,7 +15,7 @@ void multiply_tile(strided_rows<const float> a, strided_rows<const float> b,
 {
     eight_floats sums[Rows][Vectors] = {};
     for (std::ptrdiff_t k = 0; k < inner; ++k) {
-#pragma GCC unroll 2
+#pragma GCC unroll 4
         for (int v = 0; v < Vectors; ++v) {
             const eight_floats values =
                 eight_at(b.data + k * b.stride + column + v * split_grid::lanes);
@@ -25,30 +27,25 @@ void multiply_tile(strided_rows<const float> a, strided_rows<const float> b,
     }
 #pragma GCC unroll 4
     for (int r = 0; r < Rows; ++r) {
-#pragma GCC unroll 2
+#pragma GCC unroll 4
         for (int v = 0; v < Vectors; ++v) {
             eight_at(out.data + r * out.stride + column + v * split_grid::lanes) = sums[r][v];
         }
     }
 }
 
-/// Takes `Rows` rows at a time from `row` on, and returns the first that is left over.
-template <int Rows>
-int multiply_strips(strided_rows<const float> a, strided_rows<const float> b,
-                    strided_rows<float> out, int row, int rows, int inner, int columns)
+/// The columns from `column` on, in tiles of `Vectors` and then in narrower ones.
+template <int Rows, int Vectors>
+void multiply_strip(strided_rows<const float> a, strided_rows<const float> b,
+                    strided_rows<float> out, int inner, int column, int columns)
 {
-    for (; row + Rows <= rows; row += Rows) {
-        const strided_rows<const float> from{ a.data + row * a.stride, a.stride };
-        const strided_rows<float> to{ out.data + row * out.stride, out.stride };
-        int column = 0;
-        for (; column + 2 * split_grid::lanes <= columns; column += 2 * split_grid::lanes) {
-            multiply_tile<Rows, 2>(from, b, to, inner, column);
-        }
-        if (column < columns) {
-            multiply_tile<Rows, 1>(from, b, to, inner, column);
-        }
+    constexpr int step = Vectors * split_grid::lanes;
+    for (; column + step <= columns; column += step) {
+        multiply_tile<Rows, Vectors>(a, b, out, inner, column);
     }
-    return row;
+    if constexpr (Vectors > 1) {
+        multiply_strip<Rows, Vectors - 1>(a, b, out, inner, column, columns);
+    }
 }
 
 } // namespace
@@ -56,9 +53,19 @@ int multiply_strips(strided_rows<const float> a, strided_rows<const float> b,
 CHANEST_SIMD void multiply_rows(strided_rows<const float> a, strided_rows<const float> b,
                                 strided_rows<float> out, int rows, int inner, int columns)
 {
-    int row = multiply_strips<4>(a, b, out, 0, rows, inner, columns);
-    row = multiply_strips<2>(a, b, out, row, rows, inner, columns);
-    multiply_strips<1>(a, b, out, row, rows, inner, columns);
+    while (rows > 0) {
+        const int count = rows == 4 ? 2 : std::min(rows, 3);
+        if (count == 3) {
+            multiply_strip<3, 3>(a, b, out, inner, 0, columns);
+        } else if (count == 2) {
+            multiply_strip<2, 4>(a, b, out, inner, 0, columns);
+        } else {
+            multiply_strip<1, 4>(a, b, out, inner, 0, columns);
+        }
+        a.data += count * a.stride;
+        out.data += count * out.stride;
+        rows -= count;
+    }
 }
 
 } // namespace gr::chanest::dsp
