@@ -17,7 +17,7 @@ import sigmf
 
 DATA = random.Random(9).randbytes(4100)
 N_PACKETS = 21
-PROFILES = ["ksp"]
+PROFILES = ["ksp", "mobile"]
 
 
 @pytest.fixture
@@ -204,7 +204,7 @@ def test_a_full_disk_is_named_and_what_fitted_is_kept(cli, bursts):
     assert Path("out").read_bytes() == DATA[:1000]
 
 
-@pytest.mark.parametrize(("sent_as", "taken_as"), [("mobile", "ksp")])
+@pytest.mark.parametrize(("sent_as", "taken_as"), [("mobile", "ksp"), ("ksp", "mobile")])
 def test_another_profile_gets_one_diagnostic(run, sent_as, taken_as):
     run(f"tx sent a.cf32 --profile {sent_as}")
     (message,) = run(f"rx a.cf32 out --profile {taken_as}", 1).stderr.splitlines()

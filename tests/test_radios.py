@@ -134,6 +134,18 @@ def test_a_radio_that_cannot_do_as_asked_is_one_line_and_stays_silent(radio, lin
     assert cause in message
 
 
+def test_cfo_follows_a_carrier_from_a_radio_until_it_goes(mock_radio, tmp_path):
+    rng, time_s = np.random.default_rng(13), np.arange(96_000) / 48e3
+    bpsk = rng.choice([-1, 1], 2400).repeat(40) * np.exp(2j * np.pi * 1234 * time_s)
+    (bpsk + rng.standard_normal(192_000).view(complex)).astype("c8").tofile(tmp_path / "air")
+    source = mock_radio.address("soapy", rx="air")
+    result = mock_radio.chanest("cfo", source, *TUNED, "--rate", "48k", "--json")
+    windows = [json.loads(line) for line in result.stdout.splitlines()]
+    carriers = [window["carrier_hz"] for window in windows if window["locked"]]
+    assert np.median(carriers) == pytest.approx(1234, abs=5)
+    assert "stopped delivering" in result.stderr
+
+
 def test_zeromq_between_two_processes_ends_by_itself(radio):
     tx = radio.start(*CHANEST, "tx", "sent", "tcp://127.0.0.1:5555", "--gap", 0)
     assert radio.chanest("rx", "tcp://localhost:5555", "out").returncode == 0
