@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: "'mobile'"
+  default: chanest.profile('mobile')
 - id: memory
   label: Learn from earlier bursts
   dtype: bool
@@ -16,12 +16,12 @@ parameters:
   option_labels: ['Yes', 'No']
 
 inputs:
-- domain: stream
+- label: symbols
   dtype: complex
   vlen: ${ profile.symbol_len }
 
 outputs:
-- domain: stream
+- label: symbols
   dtype: complex
   vlen: ${ profile.n_occupied }
 
@@ -33,9 +33,13 @@ templates:
   make: chanest.bem_em_estimator(${profile}, ${memory})
 
 documentation: |-
-  Estimates each burst's carrier offset, Doppler, delay profile and noise, after Simon, Ros, Hijazi and Ghogho (2012). It goes between Burst Sync and Kalman Detector, on a profile with a cyclic prefix.
+  Estimates each burst's carrier offset, Doppler, delay profile and noise, after Simon, Ros, Hijazi
+  and Ghogho (2012). It goes between Burst Sync and Kalman Detector, on a profile with a cyclic
+  prefix.
 
-  The input is one vector of time samples a symbol, prefix included. The output is each symbol's occupied carriers, with the offset removed. The estimates travel in the "burst" and "delay_modes" tags.
+  The input is one vector of time samples a symbol, prefix included. The output is each symbol's
+  occupied carriers, with the offset removed. The estimates travel in the "burst" and
+  "channel_model" tags.
 
   Learn from earlier bursts: lets them tip the choices on which a burst's own evidence is weak.
 

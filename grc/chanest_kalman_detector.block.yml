@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: "'mobile'"
+  default: chanest.profile('mobile')
 - id: one_tap
   label: Method
   dtype: bool
@@ -21,21 +21,18 @@ parameters:
   hide: ${ 'all' if one_tap else 'none' }
 
 inputs:
-- domain: stream
+- label: symbols
   dtype: complex
   vlen: ${ profile.n_occupied }
 
 outputs:
-- label: out
-  domain: stream
+- label: symbols
   dtype: complex
   vlen: ${ profile.n_data }
 - label: sinr
-  domain: stream
   dtype: float
   vlen: ${ profile.n_data }
 - label: response
-  domain: stream
   dtype: complex
   vlen: ${ profile.n_occupied }
   optional: true
@@ -49,12 +46,16 @@ templates:
   make: chanest.kalman_detector(${profile}, ${max_passes}, ${one_tap})
 
 documentation: |-
-  Tracks a fast channel with a Kalman smoother and cancels its inter-carrier interference. It goes between BEM EM Estimator and Packet Decoder.
+  Tracks a fast channel with a Kalman smoother and cancels its inter-carrier interference. It goes
+  between BEM EM Estimator and Packet Decoder.
 
-  For each payload symbol it gives the equalized data carriers, their SINR and, optionally, the channel's response at the symbol's centre.
+  For each payload symbol it gives the equalized data carriers, their SINR and, optionally, the
+  channel's response at the symbol's centre.
 
-  Most passes: the first uses pilots alone. Each further one uses soft decisions and the decoder's output. A burst whose CRC holds gets no more.
+  Most passes: the first uses pilots alone. Each further one uses soft decisions and the decoder's
+  output. A burst whose CRC holds gets no more.
 
-  One tap: the textbook receiver, for comparison. It joins each symbol's pilots by straight lines and cancels nothing.
+  One tap: the textbook receiver, for comparison. It joins each symbol's pilots by straight lines
+  and cancels nothing.
 
 file_format: 1

@@ -27,7 +27,7 @@ public:
 private:
     void process(burst_info& burst) override
     {
-        d_modes = nullptr;
+        d_model = nullptr;
         if (!d_format.check(burst)) {
             output_placeholder();
             return;
@@ -35,9 +35,9 @@ private:
         const dsp::acquisition_result& result = d_acquisition.acquire(
             input<gr_complex>(0), d_format.known(burst), output<gr_complex>(0, burst.n_symbols));
         const dsp::channel_statistics& statistics = result.statistics;
-        d_modes = pmt::init_c32vector(statistics.shapes.size(), statistics.shapes);
+        d_model = to_channel_model(statistics);
         burst.cfo_hz += result.cfo * d_profile.sample_rate;
-        burst.doppler_hz = statistics.doppler * d_format.symbol_rate();
+        burst.doppler_hz = result.doppler * d_format.symbol_rate();
         burst.delay_spread_s = result.delay_spread / d_profile.sample_rate;
         burst.noise_var = statistics.noise_var;
         burst.snr_db = 10 * std::log10(result.snr);
@@ -56,15 +56,15 @@ private:
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
     {
         burst_block::tag_burst(burst, offset);
-        if (d_modes) {
-            add_item_tag(0, offset, delay_modes_key(), d_modes);
+        if (d_model) {
+            add_item_tag(0, offset, channel_model_key(), d_model);
         }
     }
 
     const chanest::profile d_profile;
     mobile_format d_format;
     dsp::mobile_acquisition d_acquisition;
-    pmt::pmt_t d_modes;
+    pmt::pmt_t d_model;
 };
 
 } // namespace

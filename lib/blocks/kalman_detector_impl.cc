@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::chanest {
 namespace {
@@ -31,15 +32,15 @@ private:
     dsp::channel_statistics read_statistics(const burst_info& burst) const
     {
         dsp::channel_statistics statistics;
-        const double doppler = burst.doppler_hz / d_format.symbol_rate();
-        statistics.doppler = doppler > 0 ? std::min(doppler, 0.5) : 0;
+        statistics.doppler = burst.doppler_hz / d_format.symbol_rate();
         statistics.noise_var = burst.noise_var > 0 ? std::min(burst.noise_var, 1e30) : 0;
         const std::size_t width = d_format.grid().width();
         for (const tag_t& tag : input_tags()) {
-            if (tag.key == delay_modes_key() && pmt::is_c32vector(tag.value)) {
-                statistics.shapes = pmt::c32vector_elements(tag.value);
+            if (tag.key == channel_model_key()) {
+                read_channel_model(tag.value, statistics);
             }
         }
+        statistics.doppler = statistics.doppler > 0 ? std::min(statistics.doppler, 0.5) : 0;
         const std::size_t size = statistics.shapes.size();
         if (size % width != 0 || size > width * width ||
             !std::isfinite(dsp::mean_power(statistics.shapes))) {
@@ -51,7 +52,7 @@ private:
     /// Decodes and refines in turn, until the CRC holds or more passes look useless.
     void iterate(const dsp::detection_job& job, dsp::mcs scheme, burst_info& burst)
     {
-        d_last_guess.clear();
+        double capacity = 0;
         for (int pass = 1;; pass++) {
             burst.iterations = pass;
             const bool passed = d_codec.decode(job.equalized, job.sinr, scheme, burst.length);
@@ -60,9 +61,12 @@ private:
                 burst.payload.assign(guess.begin(), guess.end());
                 return;
             }
+            const double before = std::exchange(capacity, d_detector.capacity());
+            // Two more passes that gain as much as the last would still not hold the packet.
+            const bool hopeless = capacity + 2 * (capacity - before) < 8 * burst.length;
             const bool stuck =
-                std::equal(guess.begin(), guess.end(), d_last_guess.begin(), d_last_guess.end());
-            if (pass == d_max_passes || (stuck && pass > 2)) {
+                pass > 2 && std::equal(guess.begin(), guess.end(), d_last_guess.begin());
+            if (pass == d_max_passes || hopeless || stuck) {
                 return;
             }
             d_last_guess.assign(guess.begin(), guess.end());

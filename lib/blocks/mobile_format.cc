@@ -5,10 +5,25 @@
 
 namespace gr::chanest {
 
-const pmt::pmt_t& delay_modes_key()
+const pmt::pmt_t& channel_model_key()
 {
-    static const pmt::pmt_t key = pmt::mp("delay_modes");
+    static const pmt::pmt_t key = pmt::mp("channel_model");
     return key;
+}
+
+pmt::pmt_t to_channel_model(const dsp::channel_statistics& statistics)
+{
+    return pmt::cons(pmt::from_double(statistics.doppler),
+                     pmt::init_c32vector(statistics.shapes.size(), statistics.shapes));
+}
+
+void read_channel_model(const pmt::pmt_t& value, dsp::channel_statistics& statistics)
+{
+    if (pmt::is_pair(value) && pmt::is_real(pmt::car(value)) &&
+        pmt::is_c32vector(pmt::cdr(value))) {
+        statistics.doppler = pmt::to_double(pmt::car(value));
+        statistics.shapes = pmt::c32vector_elements(pmt::cdr(value));
+    }
 }
 
 mobile_format::mobile_format(const profile& parameters)
@@ -33,6 +48,11 @@ bool mobile_format::check(burst_info& burst) const
 
 const dsp::known_symbols& mobile_format::known(const burst_info& burst)
 {
+    const auto key = std::tie(burst.length, burst.mcs, burst.n_symbols);
+    if (key == d_known_for) {
+        return d_known;
+    }
+    d_known_for = key;
     d_header.encode({ static_cast<int>(burst.length), dsp::mcs::parse(burst.mcs) },
                     d_header_carriers);
     d_format.fill_leading_rows(d_header_carriers, d_known.leading);

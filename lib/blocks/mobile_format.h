@@ -9,10 +9,16 @@
 
 #include <pmt/pmt.h>
 
+#include <tuple>
+
 namespace gr::chanest {
 
-/// The key of the tag that carries channel_statistics::shapes from estimator to detector.
-const pmt::pmt_t& delay_modes_key();
+/// The key of the tag that carries the channel's model from estimator to detector.
+const pmt::pmt_t& channel_model_key();
+/// That tag's value: a pair of channel_statistics::doppler and ::shapes.
+pmt::pmt_t to_channel_model(const dsp::channel_statistics& statistics);
+/// Changes nothing if the value is anything else.
+void read_channel_model(const pmt::pmt_t& value, dsp::channel_statistics& statistics);
 
 /// A profile's bursts, in the terms of the mobile receiver's classes.
 class mobile_format
@@ -36,6 +42,7 @@ private:
     dsp::header_codec d_header;
     std::vector<dsp::cfloat> d_header_carriers;
     dsp::known_symbols d_known;
+    std::tuple<std::int64_t, std::string, std::int64_t> d_known_for;
 };
 
 } // namespace gr::chanest

@@ -16,56 +16,22 @@ namespace {
 
 using Eigen::MatrixXcd;
 
-// Tall matrices are kept as rows of single precision, for the vectorised loops below. Only the
+// Tall matrices are kept as rows of single precision, for the vectorised kernels. Only the
 // small ones between them go to Eigen.
 
-/// The sum of conj(a) b.
-inline cfloat row_product(const cfloat* a, const cfloat* b, int count)
-{
-    const auto* x = reinterpret_cast<const float*>(a);
-    const auto* y = reinterpret_cast<const float*>(b);
-    float real = 0;
-    float imag = 0;
-#pragma omp simd reduction(+ : real, imag)
-    for (int i = 0; i < count; i++) {
-        real += x[2 * i] * y[2 * i] + x[2 * i + 1] * y[2 * i + 1];
-        imag += x[2 * i] * y[2 * i + 1] - x[2 * i + 1] * y[2 * i];
-    }
-    return { real, imag };
-}
-
-inline void add_row(cfloat* sum, cfloat weight, const cfloat* row, int count)
-{
-#pragma omp simd
-    for (int i = 0; i < count; i++) {
-        sum[i] += weight * row[i];
-    }
-}
-
-/// Entry (i, j) is the inner product of row i of `a` with row j of `b`.
-CHANEST_SIMD void multiply_rows(const cfloat* a, const cfloat* b, int width, MatrixXcd& products)
-{
-    for (int j = 0; j < products.cols(); j++) {
-        for (int i = 0; i < products.rows(); i++) {
-            products(i, j) = row_product(a + i * width, b + j * width, width);
-        }
-    }
-}
-
+/// Entry (i, j) is the inner product of row j of `b` with row i of `a`.
 MatrixXcd row_products(span<const cfloat> a, span<const cfloat> b, int width)
 {
     MatrixXcd products(a.size() / width, b.size() / width);
-    multiply_rows(a.data(), b.data(), width, products);
-    return products;
-}
-
-CHANEST_SIMD void add_rows(const cfloat* rows, const MatrixXcd& weights, int width, cfloat* sums)
-{
-    for (int j = 0; j < weights.cols(); j++) {
-        for (int i = 0; i < weights.rows(); i++) {
-            add_row(sums + j * width, cfloat(weights(i, j)), rows + i * width, width);
+    const bool hermitian = a.data() == b.data();
+    for (int j = 0; j < products.cols(); j++) {
+        for (int i = 0; i < products.rows(); i++) {
+            products(i, j) = hermitian && i < j
+                                 ? std::conj(products(j, i))
+                                 : cdouble(inner_product(&b[j * width], &a[i * width], width));
         }
     }
+    return products;
 }
 
 /// Row j of the result is the sum over i of weights(i, j) times row i.
@@ -73,7 +39,11 @@ std::vector<cfloat> mix_rows(const std::vector<cfloat>& rows, const MatrixXcd& w
 {
     const int width = rows.size() / weights.rows();
     std::vector<cfloat> sums(weights.cols() * width);
-    add_rows(rows.data(), weights, width, sums.data());
+    for (int j = 0; j < weights.cols(); j++) {
+        for (int i = 0; i < weights.rows(); i++) {
+            add_scaled(cfloat(weights(i, j)), &rows[i * width], &sums[j * width], width);
+        }
+    }
     return sums;
 }
 
@@ -107,7 +77,7 @@ std::vector<float> normalise_rows(std::vector<cfloat>& rows, int width)
 {
     std::vector<float> norms;
     for (cfloat* row = rows.data(); row != rows.data() + rows.size(); row += width) {
-        norms.push_back(std::sqrt(width * mean_power({ row, static_cast<std::size_t>(width) })));
+        norms.push_back(std::sqrt(energy(row, width)));
         const float scale = norms.back() > 1e-18f ? 1 / norms.back() : 0;
         std::for_each(row, row + width, [=](cfloat& x) { x *= scale; });
     }
@@ -115,15 +85,15 @@ std::vector<float> normalise_rows(std::vector<cfloat>& rows, int width)
 }
 
 /// An orthonormal basis for the rows' span. Rows that add nothing to it are left out.
-CHANEST_SIMD void orthonormalise(std::vector<cfloat>& rows, int width)
+void orthonormalise(std::vector<cfloat>& rows, int width)
 {
     cfloat* end = rows.data();
     for (cfloat* row = end; row != rows.data() + rows.size(); row += width) {
-        const float before = row_product(row, row, width).real();
+        const float before = energy(row, width);
         for (const cfloat* earlier = rows.data(); earlier != end; earlier += width) {
-            add_row(row, -row_product(earlier, row, width), earlier, width);
+            add_scaled(-inner_product(row, earlier, width), earlier, row, width);
         }
-        const float after = row_product(row, row, width).real();
+        const float after = energy(row, width);
         if (after > 1e-7f * before) {
             const float scale = 1 / std::sqrt(after);
             end = std::transform(row, row + width, end, [=](cfloat x) { return scale * x; });
@@ -137,6 +107,7 @@ std::vector<cfloat> thin_out(span<const cfloat> looks, int width, int cp_len)
 {
     const int count = looks.size() / width;
     std::vector<cfloat> kept;
+    kept.reserve((count / look_stride(count, cp_len) + 1) * width);
     for (int k = 0; k < count; k += look_stride(count, cp_len)) {
         kept.insert(kept.end(), looks.row(k, width).begin(), looks.row(k, width).end());
     }
@@ -168,31 +139,30 @@ delay_moments::delay_moments(const carrier_grid& grid, span<const cfloat> shapes
 {
     // The correlation of neighbouring carriers is the delay profile's characteristic function.
     cdouble correlation = 0;
-    double energy = 0;
+    double total = 0;
     for (std::size_t first = 0; first < shapes.size(); first += grid.width()) {
         for (int n = 1; n < grid.width(); n++) {
             if (grid.carriers[n] == grid.carriers[n - 1] + 1) {
                 const cdouble lower = shapes[first + n - 1];
                 const cdouble upper = shapes[first + n];
                 correlation += lower * std::conj(upper);
-                energy += 0.5 * (power(lower) + power(upper));
+                total += 0.5 * (power(lower) + power(upper));
             }
         }
     }
-    if (energy > 0) {
+    if (total > 0) {
         const double samples_per_radian = grid.fft_len / (2 * pi);
         mean = samples_per_radian * std::arg(correlation);
         spread =
-            samples_per_radian * std::sqrt(std::max(2 - 2 * std::abs(correlation) / energy, 0.0));
+            samples_per_radian * std::sqrt(std::max(2 - 2 * std::abs(correlation) / total, 0.0));
     }
 }
 
 void delay_modes::set(span<const cfloat> shapes, float scale, const channel_looks& looks)
 {
-    d_shapes.resize(shapes.size());
-    std::transform(shapes.begin(), shapes.end(), d_shapes.begin(),
-                   [=](cfloat x) { return scale * x; });
-    decorrelate(looks);
+    std::vector<cfloat> scaled(shapes.size());
+    add_scaled(scale, shapes.data(), scaled.data(), scaled.size());
+    decorrelate(scaled, looks);
 }
 
 void delay_modes::fit(span<const double> delays, const channel_looks& looks)
@@ -218,124 +188,153 @@ void delay_modes::fit(span<const double> delays, const channel_looks& looks)
     }
     covariance /= count;
     const double floor = 1e-9 * (width + covariance.trace().real());
-    d_shapes = mix_rows(basis, factor_with_ridge(covariance, floor).matrixL());
-    decorrelate(looks);
+    decorrelate(mix_rows(basis, factor_with_ridge(covariance, floor).matrixL()), looks);
     calibrate(looks);
 }
 
-void delay_modes::decorrelate(const channel_looks& looks)
+void delay_modes::decorrelate(const std::vector<cfloat>& shapes, const channel_looks& looks)
 {
     const int width = d_grid.width();
     const int n_pilots = d_grid.n_pilots();
-    MatrixXcd gram = row_products(d_shapes, d_shapes, width);
+    MatrixXcd gram = row_products(shapes, shapes, width);
     if (looks.n_comb() > 0) { // with a trace of the whole band, to order what the comb cannot see
-        const std::vector<cfloat> comb = on_pilots(d_grid, d_shapes);
+        const std::vector<cfloat> comb = on_pilots(d_grid, shapes);
         gram = row_products(comb, comb, n_pilots) + 1e-4 * n_pilots / width * gram;
+    }
+    bool diagonal = true;
+    for (int i = 0; i < gram.rows(); i++) {
+        for (int j = 0; j < i; j++) {
+            diagonal &= power(gram(i, j)) < 1e-8 * gram(i, i).real() * gram(j, j).real();
+        }
+    }
+    if (diagonal) {
+        set_shapes(shapes, looks);
+        return;
     }
     const Eigen::SelfAdjointEigenSolver<MatrixXcd> solver(gram);
     const Eigen::VectorXd& strength = solver.eigenvalues();
-    const int count = (strength.array() > 1e-7 * strength.maxCoeff()).count();
-    d_shapes =
-        mix_rows(d_shapes, solver.eigenvectors().rightCols(std::max(count, 1)).rowwise().reverse());
+    const int count = std::max<int>((strength.array() > 1e-7 * strength.maxCoeff()).count(), 1);
+    set_shapes(mix_rows(shapes, solver.eigenvectors().rightCols(count).rowwise().reverse()), looks);
+}
 
-    d_comb.weights = on_pilots(d_grid, d_shapes);
-    d_comb.amplitudes = normalise_rows(d_comb.weights, n_pilots);
-    d_full.weights = d_shapes;
-    d_full.amplitudes = normalise_rows(d_full.weights, width);
+void delay_modes::set_shapes(std::vector<cfloat> shapes, const channel_looks& looks)
+{
+    const int width = d_grid.width();
+    d_size = shapes.size() / width;
+    d_shapes.assign(shapes.begin(), shapes.end());
+    d_shapes.resize(shapes.size() + padded_width(width) - width);
+    d_coefficients.resize(d_size);
+    d_shape_powers.resize(shapes.size());
+    std::transform(shapes.begin(), shapes.end(), d_shape_powers.begin(), power<float>);
+
+    std::vector<cfloat> comb = on_pilots(d_grid, shapes);
+    d_comb.amplitudes = normalise_rows(comb, d_grid.n_pilots());
+    d_comb.set(comb, d_grid.n_pilots());
+    d_full.amplitudes = normalise_rows(shapes, width);
     if (looks.n_comb() > 0) { // then the modes overlap a little on whole rows
-        const MatrixXcd overlap = row_products(d_full.weights, d_full.weights, width);
-        d_full.weights = mix_rows(d_full.weights, inverse_with_ridge(overlap, 1e-4));
-        const std::vector<float> noise_gains = normalise_rows(d_full.weights, width);
-        for (int m = 0; m < size(); m++) {
+        shapes = mix_rows(shapes, inverse_with_ridge(row_products(shapes, shapes, width), 1e-4));
+        const std::vector<float> noise_gains = normalise_rows(shapes, width);
+        for (int m = 0; m < d_size; m++) {
             d_full.amplitudes[m] /= std::max(noise_gains[m], 0.5f);
         }
     }
+    d_full.set(shapes, width);
 }
 
-inline std::pair<cfloat, float> delay_modes::read(const channel_looks& looks, int symbol,
-                                                  int mode) const
+void delay_modes::reader::set(const std::vector<cfloat>& rows, int row_width)
 {
-    const bool whole = symbol < looks.n_full;
-    const reader& from = whole ? d_full : d_comb;
-    const int count = whole ? d_grid.width() : d_grid.n_pilots();
-    const cfloat* look = whole ? looks.full.data() + symbol * count
-                               : looks.comb.data() + (symbol - looks.n_full) * count;
-    const float scale = std::sqrt(looks.precision[symbol]);
-    return { scale * row_product(from.weights.data() + mode * count, look, count),
-             scale * from.amplitudes[mode] };
+    width = row_width;
+    const int n_modes = amplitudes.size();
+    const int stride = padded_width(n_modes);
+    readings.resize(stride);
+    weights.assign(width * stride, 0);
+    for (int m = 0; m < n_modes; m++) {
+        for (int n = 0; n < width; n++) {
+            weights[n * stride + m] = rows[m * width + n];
+        }
+    }
 }
 
-CHANEST_SIMD void delay_modes::calibrate(const channel_looks& looks)
+const cfloat* delay_modes::reader::read(const cfloat* look)
+{
+    weigh_rows({ look, static_cast<std::size_t>(width) }, true, weights.data(), readings.size(),
+               readings.size(), readings.data());
+    return readings.data();
+}
+
+template <class Visitor>
+void delay_modes::read_all(const channel_looks& looks, Visitor&& visit)
+{
+    for (int k = 0; k < looks.size(); k++) {
+        const bool whole = k < looks.n_full;
+        reader& from = whole ? d_full : d_comb;
+        const cfloat* readings = from.read(whole ? &looks.full[k * from.width]
+                                                 : &looks.comb[(k - looks.n_full) * from.width]);
+        const float scale = std::sqrt(looks.precision[k]);
+        for (int m = 0; scale > 0 && m < d_size; m++) {
+            visit(k, m, scale * std::conj(readings[m]), scale * from.amplitudes[m]);
+        }
+    }
+}
+
+void delay_modes::calibrate(const channel_looks& looks)
 {
     // The looks' covariance held their noise. One scoring step of each power's likelihood takes
     // it out again.
+    struct evidence {
+        float excess = 0;
+        float score = 0;
+        float information = 1e-30f;
+        int count = 0;
+    };
+    std::vector<evidence> modes(d_size);
+    read_all(looks, [&](int /*symbol*/, int mode, cfloat value, float amplitude) {
+        const float snr = amplitude * amplitude;
+        const float weight = snr / ((1 + snr) * (1 + snr));
+        modes[mode].excess += power(value) - 1;
+        modes[mode].score += weight * (power(value) - 1);
+        modes[mode].information += weight * snr;
+        modes[mode].count++;
+    });
+
     const int width = d_grid.width();
-    const int n_pilots = d_grid.n_pilots();
-    const int n_modes = size();
-    int kept = 0;
-    for (int m = 0; m < n_modes; m++) {
-        double excess = 0;
-        double weighted = 0;
-        double weights = 1e-30;
-        int heard = 0;
-        for (int k = 0; k < looks.size(); k++) {
-            const auto [value, amplitude] = read(looks, k, m);
-            const double snr = amplitude * amplitude;
-            const double weight = snr / ((1 + snr) * (1 + snr));
-            const double surplus = power(value) - 1;
-            weighted += weight * surplus;
-            weights += weight * snr;
-            excess += snr > 0 ? surplus : 0;
-            heard += snr > 0 ? 1 : 0;
+    std::vector<cfloat> kept;
+    for (int m = 0; m < d_size; m++) {
+        if (m == 0 || modes[m].excess > 2 * std::sqrt(modes[m].count)) {
+            const float ratio = std::clamp(modes[m].score / modes[m].information, 0.1f, 2.0f);
+            kept.resize(kept.size() + width);
+            add_scaled(std::sqrt(ratio), &d_shapes[m * width], &kept[kept.size() - width], width);
         }
-        if (m > 0 && excess <= 2 * std::sqrt(heard)) {
-            continue;
-        }
-        const float scale = std::sqrt(std::clamp(weighted / weights, 0.1, 2.0));
-        for (int n = 0; n < width; n++) {
-            d_shapes[kept * width + n] = scale * d_shapes[m * width + n];
-            d_full.weights[kept * width + n] = d_full.weights[m * width + n];
-        }
-        for (int i = 0; i < n_pilots; i++) {
-            d_comb.weights[kept * n_pilots + i] = d_comb.weights[m * n_pilots + i];
-        }
-        d_full.amplitudes[kept] = scale * d_full.amplitudes[m];
-        d_comb.amplitudes[kept] = scale * d_comb.amplitudes[m];
-        kept++;
     }
-    d_shapes.resize(kept * width);
+    set_shapes(std::move(kept), looks);
 }
 
-CHANEST_SIMD void delay_modes::measure(const channel_looks& looks, mode_smoother& gains) const
+void delay_modes::measure(const channel_looks& looks, mode_smoother& gains)
 {
-    const int n_modes = size();
-    gains.resize(looks.size(), n_modes);
-    for (int k = 0; k < looks.size(); k++) {
-        for (int m = 0; m < n_modes; m++) {
-            const auto [value, amplitude] = read(looks, k, m);
-            gains.measure(k, m, value, amplitude);
-        }
-    }
+    gains.resize(looks.size(), d_size);
+    read_all(looks, [&](auto... measurement) { gains.measure(measurement...); });
 }
+
+float delay_modes::energy_in_span(const cfloat* row) { return energy(d_full.read(row), d_size); }
 
 CHANEST_SIMD void delay_modes::synthesize(span<const mode_estimate> gains, int n_basis,
-                                          symbol_response& response) const
+                                          symbol_response& response)
 {
     const int width = d_grid.width();
+    for (int d = 0; d < n_basis; d++) {
+        for (int m = 0; m < d_size; m++) {
+            d_coefficients[m] = gains[m].coefficients[d];
+        }
+        weigh_rows(d_coefficients, false, d_shapes.data(), width, width, response.rows[d].data());
+    }
     float* error_var = response.error_var.data();
     std::fill_n(error_var, width, 0);
-    for (int d = 0; d < n_basis; d++) {
-        std::fill_n(response.rows[d].data(), width, 0);
-    }
-    for (std::size_t m = 0; m < gains.size(); m++) {
-        const cfloat* shape = &d_shapes[m * width];
-        for (int d = 0; d < n_basis; d++) {
-            add_row(response.rows[d].data(), gains[m].coefficients[d], shape, width);
-        }
+    for (int m = 0; m < d_size; m++) {
         const float variance = gains[m].error_var;
+        const float* powers = &d_shape_powers[m * width];
 #pragma omp simd
         for (int n = 0; n < width; n++) {
-            error_var[n] += variance * power(shape[n]);
+            error_var[n] += variance * powers[n];
         }
     }
 }

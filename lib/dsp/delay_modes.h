@@ -3,16 +3,15 @@
 
 #include "dsp/mobile_burst.h"
 #include "dsp/mode_smoother.h"
+#include "dsp/vector_ops.h"
 
 namespace gr::chanest::dsp {
 
 /// The response in one symbol: a row for each basis function, and the first row's error variance.
 struct symbol_response {
-    explicit symbol_response(int width)
-        : rows{ std::vector<cfloat>(width), std::vector<cfloat>(width),
-                std::vector<cfloat>(width) },
-          error_var(width)
+    explicit symbol_response(int width) : error_var(width)
     {
+        rows.fill(std::vector<cfloat>(padded_width(width)));
     }
     std::array<std::vector<cfloat>, tracked_basis> rows;
     std::vector<float> error_var;
@@ -34,28 +33,45 @@ public:
     /// stronger than noise are left out, but one always stays.
     void fit(span<const double> delays, const channel_looks& looks);
 
-    int size() const { return d_shapes.size() / d_grid.width(); }
-    const std::vector<cfloat>& shapes() const { return d_shapes; }
+    int size() const { return d_size; }
+    span<const cfloat> shapes() const
+    {
+        return span<const cfloat>(d_shapes).subspan(0, d_size * d_grid.width());
+    }
 
     /// Turns the looks into measurements of each gain.
-    void measure(const channel_looks& looks, mode_smoother& gains) const;
+    void measure(const channel_looks& looks, mode_smoother& gains);
     /// Writes the first `n_basis` rows of `response`, and its error variance.
-    void synthesize(span<const mode_estimate> gains, int n_basis, symbol_response& response) const;
+    void synthesize(span<const mode_estimate> gains, int n_basis, symbol_response& response);
+    /// The energy of a row that lies in the span of the modes.
+    float energy_in_span(const cfloat* row);
 
 private:
-    /// Least-squares weights that read each gain from one kind of look.
+    /// Least-squares weights that read every gain from one kind of look, with unit noise gain.
     struct reader {
-        std::vector<cfloat> weights;   ///< [mode][carrier], of unit norm
+        /// `rows` has a row of weights for each mode.
+        void set(const std::vector<cfloat>& rows, int row_width);
+        /// Returns the conjugate of each mode's reading.
+        const cfloat* read(const cfloat* look);
+
+        int width = 0;
+        std::vector<cfloat> weights;   ///< [carrier][mode], padded
         std::vector<float> amplitudes; ///< what they read of a gain of 1
+        std::vector<cfloat> readings;
     };
 
-    void decorrelate(const channel_looks& looks);
+    void decorrelate(const std::vector<cfloat>& shapes, const channel_looks& looks);
+    void set_shapes(std::vector<cfloat> shapes, const channel_looks& looks);
     void calibrate(const channel_looks& looks);
-    /// Returns a measurement in noise of variance 1, and the amplitude of the gain in it.
-    std::pair<cfloat, float> read(const channel_looks& looks, int symbol, int mode) const;
+    /// Calls visit(symbol, mode, value, amplitude) with the arguments of mode_smoother::measure().
+    template <class Visitor>
+    void read_all(const channel_looks& looks, Visitor&& visit);
 
     carrier_grid d_grid;
-    std::vector<cfloat> d_shapes;
+    int d_size = 0;
+    std::vector<cfloat> d_shapes; ///< with padding after the last
+    std::vector<float> d_shape_powers;
+    std::vector<cfloat> d_coefficients;
     reader d_full;
     reader d_comb;
 };

@@ -2,6 +2,7 @@
 #include "dsp/delay_search.h"
 
 #include "dsp/simd.h"
+#include "dsp/vector_ops.h"
 
 #include <algorithm>
 #include <cmath>
@@ -32,7 +33,7 @@ CHANEST_SIMD void delay_search::look_group::add_scores(float noise_var, std::vec
     }
 }
 
-CHANEST_SIMD void delay_search::look_group::choose(int candidate)
+void delay_search::look_group::choose(int candidate)
 {
     if (count == 0) {
         return;
@@ -42,14 +43,8 @@ CHANEST_SIMD void delay_search::look_group::choose(int candidate)
     const auto overlap = kernel.begin() + (size - 1 - candidate);
     chosen.insert(chosen.end(), overlap, overlap + size);
     cfloat* column = &chosen[turns * size];
-    const auto subtract = [size](cfloat* row, cfloat weight, const cfloat* other) {
-#pragma omp simd
-        for (int g = 0; g < size; g++) {
-            row[g] -= weight * other[g];
-        }
-    };
     for (int turn = 0; turn < turns; turn++) {
-        subtract(column, std::conj(chosen[turn * size + candidate]), &chosen[turn * size]);
+        add_scaled(-std::conj(chosen[turn * size + candidate]), &chosen[turn * size], column, size);
     }
 
     const float scale = 1 / std::sqrt(norm[candidate] + ridge());
@@ -61,7 +56,7 @@ CHANEST_SIMD void delay_search::look_group::choose(int candidate)
     }
     for (int k = 0; k < count; k++) {
         cfloat* row = &correlations[k * size];
-        subtract(row, row[candidate] * scale, column);
+        add_scaled(-scale * row[candidate], column, row, size);
     }
 }
 
@@ -117,7 +112,7 @@ void delay_search::load(look_group& group, span<const cfloat> looks, span<const 
         const cfloat* out = d_transform.out();
         group.correlations.insert(group.correlations.end(), out + size - d_cp_len, out + size);
         group.correlations.insert(group.correlations.end(), out, out + d_candidates - d_cp_len);
-        group.energy += width * mean_power(look);
+        group.energy += energy(look.data(), width);
         group.count++;
     }
 }

@@ -41,11 +41,11 @@ double doppler_search::prior(int index) const
     return -std::min(0.25 * distance * distance, 2.0);
 }
 
-void doppler_search::climb(const mode_smoother& gains, double offset)
+void doppler_search::climb(const mode_smoother& gains, double offset, int reach)
 {
     const auto score = [&](int index) { return likelihood(gains, index, offset) + prior(index); };
     const int last = d_models.size() - 1;
-    for (const int stride : { 3, -3, 1, -1 }) {
+    for (const int stride : { -reach, reach, -1, 1 }) {
         for (int next = std::clamp(d_best + stride, 0, last); score(next) > score(d_best);
              next = std::clamp(d_best + stride, 0, last)) {
             d_best = next;
@@ -53,13 +53,13 @@ void doppler_search::climb(const mode_smoother& gains, double offset)
     }
 }
 
-double doppler_search::best_offset(const mode_smoother& gains)
+double doppler_search::best_offset(const mode_smoother& gains, double start)
 {
     const bem_dynamics& model = d_models[d_best];
     const double step = 0.2 * model.doppler;
-    const auto score = [&](int steps) { return gains.log_likelihood(model, steps * step); };
+    const auto score = [&](int steps) { return gains.log_likelihood(model, start + steps * step); };
     double before = score(-1);
-    double middle = likelihood(gains, d_best, 0);
+    double middle = likelihood(gains, d_best, start);
     double after = score(1);
     const int direction = after > before ? 1 : -1;
     if (direction < 0) {
@@ -71,19 +71,20 @@ double doppler_search::best_offset(const mode_smoother& gains)
         middle = after;
         after = score(direction * (steps + 2));
     }
-    return direction * step * (steps + vertex_between(before, middle, after));
+    return start + direction * step * (steps + vertex_between(before, middle, after));
 }
 
-doppler_estimate doppler_search::find(const mode_smoother& gains, bool find_offset)
+doppler_estimate doppler_search::find(const mode_smoother& gains,
+                                      std::optional<double> rough_offset)
 {
     doppler_estimate estimate;
     d_likelihoods.assign(d_models.size(), std::nullopt);
     d_best = d_models.size() * 3 / 5;
-    climb(gains, 0);
-    if (find_offset) {
-        estimate.offset = best_offset(gains);
+    climb(gains, rough_offset.value_or(0), 3);
+    if (rough_offset) {
+        estimate.offset = best_offset(gains, *rough_offset);
         d_likelihoods.assign(d_models.size(), std::nullopt);
-        climb(gains, estimate.offset);
+        climb(gains, estimate.offset, 1);
     }
 
     estimate.doppler = d_models[d_best].doppler;

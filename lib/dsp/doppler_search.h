@@ -20,9 +20,9 @@ class doppler_search
 public:
     doppler_search(int fft_len, int cp_len);
 
-    /// With `find_offset` false, the offset is taken as zero. Otherwise it should already be within
-    /// about one Doppler of zero.
-    doppler_estimate find(const mode_smoother& gains, bool find_offset);
+    /// `rough_offset` should be within about one Doppler of the offset. Without it, the offset is
+    /// taken as zero.
+    doppler_estimate find(const mode_smoother& gains, std::optional<double> rough_offset);
 
     /// Makes later searches favour the Doppler just found, by a likelihood ratio of at most e^2.
     void remember();
@@ -31,11 +31,11 @@ public:
     const bem_dynamics& dynamics(double doppler) const;
 
 private:
-    /// Walks the grid uphill from d_best.
-    void climb(const mode_smoother& gains, double offset);
+    /// Walks the grid uphill from d_best, first in strides of `reach`.
+    void climb(const mode_smoother& gains, double offset, int reach);
     double likelihood(const mode_smoother& gains, int index, double offset);
     double prior(int index) const;
-    double best_offset(const mode_smoother& gains);
+    double best_offset(const mode_smoother& gains, double start);
 
     std::vector<bem_dynamics> d_models;
     std::vector<std::optional<double>> d_likelihoods; ///< at the offset now tried

@@ -2,6 +2,7 @@
 #include "dsp/ici_equalizer.h"
 
 #include "dsp/simd.h"
+#include "dsp/vector_ops.h"
 
 #include <algorithm>
 
@@ -20,16 +21,9 @@ constexpr float least_gain = 1e-12f;
 } // namespace
 
 ici_equalizer::ici_equalizer(const carrier_grid& grid)
-    : d_width(grid.width()), d_inverse(grid.fft_len, fft::inverse),
+    : d_width(grid.width()), d_bins(grid), d_inverse(grid.fft_len, fft::inverse),
       d_forward(grid.fft_len, fft::forward), d_row(d_width), d_padded_variance(d_width + 4)
 {
-    for (int n = 0; n < d_width; n++) {
-        const int bin = bin_of(grid.carriers[n], grid.fft_len);
-        if (d_runs.empty() || bin != d_runs.back().bin + d_runs.back().count) {
-            d_runs.push_back({ n, bin, 0 });
-        }
-        d_runs.back().count++;
-    }
     for (const double value : bem_basis(grid.fft_len, tracked_basis)) {
         d_basis.push_back(value / grid.fft_len);
     }
@@ -37,9 +31,7 @@ ici_equalizer::ici_equalizer(const carrier_grid& grid)
 
 const cfloat* ici_equalizer::to_time(const cfloat* row)
 {
-    for (const run& part : d_runs) {
-        std::copy_n(row + part.position, part.count, d_inverse.in() + part.bin);
-    }
+    d_bins.to_bins(row, d_inverse.in());
     d_inverse.execute();
     return d_inverse.out();
 }
@@ -47,9 +39,7 @@ const cfloat* ici_equalizer::to_time(const cfloat* row)
 void ici_equalizer::to_row(cfloat* row)
 {
     d_forward.execute();
-    for (const run& part : d_runs) {
-        std::copy_n(d_forward.out() + part.bin, part.count, row + part.position);
-    }
+    d_bins.to_row(d_forward.out(), row);
 }
 
 CHANEST_SIMD void ici_equalizer::one_tap(const cfloat* received, const symbol_response& response,
@@ -59,7 +49,7 @@ CHANEST_SIMD void ici_equalizer::one_tap(const cfloat* received, const symbol_re
     const cfloat* level = response.rows[0].data();
     const cfloat* slope = response.rows[1].data();
     const float* error_var = response.error_var.data();
-    const float far_leak = leak_to_rest * mean_power(response.rows[1]);
+    const float far_leak = leak_to_rest * energy(slope, d_width) / d_width;
 #pragma omp simd
     for (int n = 0; n < d_width; n++) {
         const float gain = power(level[n]);
@@ -77,10 +67,7 @@ CHANEST_SIMD void ici_equalizer::subtract(const cfloat* received, const symbol_r
     cfloat* row = d_row.data();
     std::fill_n(leaked, size, 0);
     for (int d = 1; d < n_basis; d++) { // eqs. 9 and 12
-        const cfloat* part = response.rows[d].data();
-        for (int n = 0; n < d_width; n++) {
-            row[n] = part[n] * sent[n];
-        }
+        multiply_items(response.rows[d].data(), sent, row, d_width);
         const cfloat* samples = to_time(row);
         const float* basis = &d_basis[d * size];
         for (int q = 0; q < size; q++) {

@@ -32,18 +32,11 @@ public:
                   const float* variance, const float* noise_var, cfloat* equalized, float* sinr);
 
 private:
-    /// A stretch of a row that is contiguous in the FFT too.
-    struct run {
-        int position;
-        int bin;
-        int count;
-    };
-
     const cfloat* to_time(const cfloat* row);
     void to_row(cfloat* row);
 
     int d_width;
-    std::vector<run> d_runs;
+    bin_map d_bins;
     std::vector<float> d_basis; ///< [degree][sample], over fft_len for the two transforms
     fft d_inverse;
     fft d_forward;

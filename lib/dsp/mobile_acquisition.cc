@@ -10,12 +10,12 @@ namespace gr::chanest::dsp {
 
 namespace {
 
-CHANEST_SIMD void rotate_window(const cfloat* samples, const cfloat* ramp, cfloat start, int count,
-                                cfloat* rotated)
+/// out = gain samples ramp, item by item.
+void rotate_window(const cfloat* samples, const cfloat* ramp, cfloat gain, int count, cfloat* out)
 {
-    for (int q = 0; q < count; q++) {
-        rotated[q] = samples[q] * (ramp[q] * start);
-    }
+    std::fill_n(out, count, 0);
+    add_scaled(gain, ramp, out, count);
+    multiply_items(out, samples, out, count);
 }
 
 CHANEST_SIMD void scale_items(span<cfloat> items, float scale)
@@ -28,8 +28,8 @@ CHANEST_SIMD void scale_items(span<cfloat> items, float scale)
 } // namespace
 
 mobile_acquisition::mobile_acquisition(const carrier_grid& grid, bool memory)
-    : d_grid(grid), d_memory(memory), d_transform(grid.fft_len, fft::forward), d_delays(grid),
-      d_doppler(grid.fft_len, grid.cp_len), d_modes(grid), d_equalizer(grid),
+    : d_grid(grid), d_memory(memory), d_bins(grid), d_transform(grid.fft_len, fft::forward),
+      d_delays(grid), d_doppler(grid.fft_len, grid.cp_len), d_modes(grid), d_equalizer(grid),
       d_response(grid.width()), d_scratch(grid.fft_len)
 {
 }
@@ -39,15 +39,11 @@ void mobile_acquisition::demodulate(span<const cfloat> samples, const known_symb
 {
     const int size = d_grid.fft_len;
     const int n_symbols = d_erased.size();
-    const cdouble turn = phasor(-d_result.cfo);
-    cdouble rotation = 1 / (d_level * std::sqrt(size));
-    for (int q = 0; q < size; q++, rotation *= turn) {
-        d_scratch[q] = cfloat(rotation);
-    }
+    fill_phasors(1 / (d_level * std::sqrt(size)), -d_result.cfo, d_scratch);
 
     const cdouble symbol_turn = phasor(-d_result.cfo * d_grid.symbol_len());
     const int shift = d_result.timing_shift;
-    rotation = phasor(-d_result.cfo * (d_grid.cp_len + shift));
+    cdouble rotation = phasor(-d_result.cfo * (d_grid.cp_len + shift));
     for (int k = 0; k < n_symbols; k++, rotation *= symbol_turn) {
         const span<cfloat> row = rows.row(k, d_grid.width());
         if (d_erased[k]) {
@@ -65,11 +61,22 @@ void mobile_acquisition::demodulate(span<const cfloat> samples, const known_symb
                           d_transform.in() + count);
         }
         d_transform.execute();
-        for (int n = 0; n < d_grid.width(); n++) {
-            row[n] = d_transform.out()[bin_of(d_grid.carriers[n], size)];
-        }
+        d_bins.to_row(d_transform.out(), row.data());
     }
     d_looks.measure(d_grid, rows, known, 1, d_erased);
+}
+
+double mobile_acquisition::prefix_rotation(span<const cfloat> samples) const
+{
+    // The paths are about half a prefix late, so each copy runs into the next symbol.
+    cdouble sum = 0;
+    for (std::size_t k = 0; k + 1 < d_erased.size(); k++) {
+        if (!d_erased[k] && !d_erased[k + 1]) {
+            const cfloat* prefix = &samples[k * d_grid.symbol_len() + d_grid.cp_len / 2];
+            sum += inner_product(prefix + d_grid.fft_len, prefix, d_grid.cp_len);
+        }
+    }
+    return std::arg(sum) / (2 * pi * d_grid.fft_len);
 }
 
 double mobile_acquisition::pilot_rotation() const
@@ -106,6 +113,20 @@ bool mobile_acquisition::centre(const delay_support& support)
     return d_result.timing_shift != 0;
 }
 
+double mobile_acquisition::fading_speed() const
+{
+    double level = 1e-30;
+    double slope = 0;
+    for (int m = 0; m < d_modes.size(); m++) {
+        const double weight = mean_power(d_modes.shapes().row(m, d_grid.width()));
+        for (int k = 0; k < d_gains.n_symbols(); k++) {
+            level += weight * power(d_gains.estimates(k)[m].coefficients[0]);
+            slope += weight * power(d_gains.estimates(k)[m].coefficients[1]);
+        }
+    }
+    return std::sqrt(slope / (level * d_grid.leakage(1)));
+}
+
 float mobile_acquisition::measure_noise(const known_symbols& known, span<const cfloat> rows)
 {
     // The first symbol is left out if it can be: nothing before it helps to find its slope.
@@ -117,14 +138,18 @@ float mobile_acquisition::measure_noise(const known_symbols& known, span<const c
             d_modes.synthesize(d_gains.estimates(k), tracked_basis, d_response);
             d_equalizer.subtract(&rows[k * width], d_response, tracked_basis,
                                  &known.leading[k * width], d_scratch.data());
-            sum += mean_power(span<const cfloat>(d_scratch).subspan(0, width));
+            // What lies in the modes' span is mostly error of the estimate, which took the
+            // interference for noise.
+            for (int n = 0; n < width; n++) {
+                d_scratch[n] *= std::conj(known.leading[k * width + n]);
+            }
+            sum += energy(d_scratch.data(), width) - d_modes.energy_in_span(d_scratch.data());
             count++;
         }
     }
-    // The smoother spends about half a dimension a symbol on each mode.
-    const double fitted = 0.5 * d_modes.size() / width;
-    const float noise_var = std::max<float>(least_noise, sum / (std::max(count, 1) * (1 - fitted)));
-    return d_memory && count > 0 ? blend_noise(noise_var, count * width) : noise_var;
+    const int freedom = count * (width - d_modes.size());
+    const float noise_var = std::max<float>(least_noise, sum / std::max(freedom, 1));
+    return d_memory && freedom > 0 ? blend_noise(noise_var, freedom) : noise_var;
 }
 
 float mobile_acquisition::blend_noise(float noise_var, int n_measured)
@@ -139,10 +164,8 @@ const acquisition_result& mobile_acquisition::acquire(span<const cfloat> samples
                                                       const known_symbols& known, span<cfloat> rows)
 {
     d_level = screen_rows(samples, d_grid.symbol_len(), d_erased);
-    d_result.cfo = 0;
+    d_result.cfo = prefix_rotation(samples);
     d_result.timing_shift = 0;
-    demodulate(samples, known, rows);
-    d_result.cfo = pilot_rotation() / d_grid.symbol_len();
     demodulate(samples, known, rows);
 
     const delay_support& support = d_delays.find(d_looks);
@@ -154,7 +177,7 @@ const acquisition_result& mobile_acquisition::acquire(span<const cfloat> samples
     d_modes.fit(support.delays, d_looks);
     d_modes.measure(d_looks, d_gains);
 
-    const doppler_estimate fading = d_doppler.find(d_gains, true);
+    const doppler_estimate fading = d_doppler.find(d_gains, pilot_rotation());
     if (std::abs(fading.offset) > 0.05 * fading.doppler) {
         d_result.cfo += fading.offset / d_grid.symbol_len();
         demodulate(samples, known, rows);
@@ -168,10 +191,11 @@ const acquisition_result& mobile_acquisition::acquire(span<const cfloat> samples
         d_doppler.remember();
     }
 
+    d_result.doppler = fading_speed();
     const double signal = std::max(mean_power(rows) - noise_var, 1e-3 * noise_var);
     d_result.snr = signal * d_grid.width() / (noise_var * d_grid.fft_len);
     d_result.delay_spread = delay_moments(d_grid, d_modes.shapes()).spread;
-    d_result.statistics.shapes = d_modes.shapes();
+    d_result.statistics.shapes.assign(d_modes.shapes().begin(), d_modes.shapes().end());
     d_result.statistics.doppler = fading.doppler;
     d_result.statistics.noise_var = noise_var * d_level * d_level;
     scale_items(d_result.statistics.shapes, d_level);

@@ -12,8 +12,11 @@ struct acquisition_result {
     double cfo = 0;                ///< removed from the rows, in cycles a sample
     int timing_shift = 0;          ///< samples by which the FFT windows were moved later
     double snr = 0;                ///< linear, against the noise in the whole sample band
-    double delay_spread = 0;       ///< RMS, in samples
-    double delay_span = 0;         ///< from the first strong path to the last, in samples
+    /// The Jakes Doppler, in cycles a symbol, that matches the smoothed channel's RMS slope. The
+    /// one in `statistics` is higher, because it must also suit the weak modes, which move faster.
+    double doppler = 0;
+    double delay_spread = 0; ///< RMS, in samples
+    double delay_span = 0;   ///< from the first strong path to the last, in samples
 };
 
 /// Estimates from a burst's known symbols and pilots what the detector needs: the carrier offset,
@@ -27,7 +30,8 @@ public:
     /// With `memory`, earlier bursts tip the choices on which this one's evidence is weak.
     mobile_acquisition(const carrier_grid& grid, bool memory);
 
-    /// `samples` holds whole symbols with their prefixes, and `known` at least one leading row.
+    /// `samples` holds whole symbols with their prefixes, and `known` at least one leading row, of
+    /// unit modulus.
     /// Writes a row for each symbol, from a unitary FFT with the offset removed.
     const acquisition_result& acquire(span<const cfloat> samples, const known_symbols& known,
                                       span<cfloat> rows);
@@ -35,15 +39,19 @@ public:
 private:
     /// Makes rows of about unit power with the present offset and timing, and looks from them.
     void demodulate(span<const cfloat> samples, const known_symbols& known, span<cfloat> rows);
+    /// The offset, in cycles a sample, from how far the prefixes are turned against their copies.
+    double prefix_rotation(span<const cfloat> samples) const;
     /// The mean turn of the pilots from one symbol to the next, in cycles.
     double pilot_rotation() const;
     /// Returns whether the paths are so near an end of the prefix that the timing has changed.
     bool centre(const delay_support& support);
+    double fading_speed() const;
     float measure_noise(const known_symbols& known, span<const cfloat> rows);
     float blend_noise(float noise_var, int n_measured);
 
     carrier_grid d_grid;
     bool d_memory;
+    bin_map d_bins;
     fft d_transform;
     delay_search d_delays;
     doppler_search d_doppler;

@@ -1,12 +1,39 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/mobile_burst.h"
 
+#include "dsp/fft.h"
 #include "dsp/simd.h"
+#include "dsp/vector_ops.h"
 
 #include <algorithm>
 #include <cmath>
 
 namespace gr::chanest::dsp {
+
+bin_map::bin_map(const carrier_grid& grid)
+{
+    for (int n = 0; n < grid.width(); n++) {
+        const int bin = bin_of(grid.carriers[n], grid.fft_len);
+        if (d_stretches.empty() || bin != d_stretches.back().bin + d_stretches.back().count) {
+            d_stretches.push_back({ n, bin, 0 });
+        }
+        d_stretches.back().count++;
+    }
+}
+
+void bin_map::to_bins(const cfloat* row, cfloat* bins) const
+{
+    for (const stretch& part : d_stretches) {
+        std::copy_n(row + part.position, part.count, bins + part.bin);
+    }
+}
+
+void bin_map::to_row(const cfloat* bins, cfloat* row) const
+{
+    for (const stretch& part : d_stretches) {
+        std::copy_n(bins + part.bin, part.count, row + part.position);
+    }
+}
 
 CHANEST_SIMD void channel_looks::measure(const carrier_grid& grid, span<const cfloat> rows,
                                          const known_symbols& known, float scale,
@@ -24,17 +51,25 @@ CHANEST_SIMD void channel_looks::measure(const carrier_grid& grid, span<const cf
         const int first = (whole ? k : k - n_full) * count;
         const cfloat* sent = (whole ? known.leading : known.pilots).data() + first;
         cfloat* look = (whole ? full : comb).data() + first;
-        for (int i = 0; i < count; i++) {
-            look[i] = erased[k] ? 0 : scale * row[whole ? i : grid.pilots[i]];
+        if (erased[k]) {
+            std::fill_n(look, count, 0);
+            precision[k] = 0;
+            continue;
+        }
+        if (!whole) {
+            for (int i = 0; i < count; i++) {
+                look[i] = row[grid.pilots[i]];
+            }
+            row = look;
         }
         float noise_gain = 0;
 #pragma omp simd reduction(+ : noise_gain)
         for (int i = 0; i < count; i++) {
             const float inverse = 1 / power(sent[i]);
-            look[i] *= std::conj(sent[i]) * inverse;
+            look[i] = row[i] * std::conj(sent[i]) * (scale * inverse);
             noise_gain += inverse;
         }
-        precision[k] = erased[k] ? 0 : count / noise_gain;
+        precision[k] = count / noise_gain;
     }
 }
 
@@ -45,16 +80,10 @@ void channel_looks::set_noise(float full_var, float comb_var)
     }
 }
 
-CHANEST_SIMD double mean_power(span<const cfloat> items)
+double mean_power(span<const cfloat> items)
 {
-    const auto* parts = reinterpret_cast<const float*>(items.data());
-    const std::size_t count = 2 * items.size();
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (std::size_t i = 0; i < count; i++) {
-        sum += static_cast<double>(parts[i]) * parts[i];
-    }
-    return items.empty() ? 0 : sum / items.size();
+    return items.empty() ? 0.0
+                         : static_cast<double>(energy(items.data(), items.size())) / items.size();
 }
 
 float screen_rows(span<const cfloat> items, int width, std::vector<bool>& erased)

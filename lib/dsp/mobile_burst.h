@@ -16,6 +16,31 @@ struct carrier_grid {
     int width() const { return carriers.size(); }
     int n_pilots() const { return pilots.size(); }
     int symbol_len() const { return fft_len + cp_len; }
+    /// The part of the power that Jakes fading turns into inter-carrier interference, to first
+    /// order. `doppler` is in cycles a symbol.
+    double leakage(double doppler) const
+    {
+        const double swing = pi * doppler * fft_len / symbol_len();
+        return swing * swing / 6;
+    }
+};
+
+/// Copies between a row and the bins of an FFT, a contiguous stretch at a time.
+class bin_map
+{
+public:
+    explicit bin_map(const carrier_grid& grid);
+    /// Unused bins are left as they are.
+    void to_bins(const cfloat* row, cfloat* bins) const;
+    void to_row(const cfloat* bins, cfloat* row) const;
+
+private:
+    struct stretch {
+        int position;
+        int bin;
+        int count;
+    };
+    std::vector<stretch> d_stretches;
 };
 
 /// What a receiver knows of a burst's symbols. No value may be zero.
@@ -51,7 +76,7 @@ struct channel_statistics {
     float noise_var = 0; ///< on one carrier, without inter-carrier interference
 };
 
-/// The mean of |x|^2, summed so that no finite input overflows. Zero for no items.
+/// The mean of |x|^2, or zero for no items.
 double mean_power(span<const cfloat> items);
 
 /// Marks the rows of `items` that are silent, not finite, or 25 dB above the median of the rest.

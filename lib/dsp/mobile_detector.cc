@@ -33,7 +33,7 @@ void mobile_detector::fit_statistics()
 {
     d_modes.fit(d_delays.find(d_looks).delays, d_looks);
     d_modes.measure(d_looks, d_gains);
-    d_doppler_estimate = d_doppler.find(d_gains, false).doppler;
+    d_doppler_estimate = d_doppler.find(d_gains, std::nullopt).doppler;
 }
 
 void mobile_detector::smooth()
@@ -66,6 +66,20 @@ void mobile_detector::store(int symbol)
     }
 }
 
+void mobile_detector::blend(int symbol)
+{
+    // Neighbours that all correct themselves at once can swap their errors back and forth.
+    constexpr float inertia = 0.2f;
+    const int n_data = d_grid.data.size();
+    for (int i = 0, at = (symbol - n_leading()) * n_data; i < n_data; i++, at++) {
+        const int n = d_grid.data[i];
+        const float kept = inertia * d_job.sinr[at];
+        d_job.sinr[at] = kept + (1 - inertia) * d_sinr[n];
+        const float share = kept > 0 ? kept / d_job.sinr[at] : 0;
+        d_job.equalized[at] = share * d_job.equalized[at] + (1 - share) * d_equalized[n];
+    }
+}
+
 void mobile_detector::start(const detection_job& job, const channel_statistics& statistics)
 {
     d_job = job;
@@ -76,10 +90,8 @@ void mobile_detector::start(const detection_job& job, const channel_statistics& 
     d_carrier_noise.assign(width, 0);
 
     d_looks.measure(d_grid, job.rows, *job.known, d_scale, d_erased);
-    // Inter-carrier interference is noise to these looks: (pi f T)^2 / 6 of the power.
     d_doppler_estimate = statistics.doppler;
-    const double swing = pi * statistics.doppler * d_grid.fft_len / d_grid.symbol_len();
-    const float look_noise = d_noise_var + swing * swing / 6;
+    const float look_noise = d_noise_var + d_grid.leakage(statistics.doppler);
     d_looks.set_noise(look_noise, look_noise);
     if (statistics.shapes.empty()) {
         fit_statistics();
@@ -192,7 +204,7 @@ void mobile_detector::sweep(span<const cfloat> decoded, bool look)
             interference =
                 d_equalizer.combine(d_residual.data(), d_response, d_mean.data(), d_variance.data(),
                                     d_noise.data(), d_equalized.data(), d_sinr.data());
-            store(k);
+            blend(k);
             soften(k, decoded);
         }
         const float noise_var = update_residual(d_old_mean.data());
@@ -226,6 +238,16 @@ void mobile_detector::refine(span<const cfloat> decoded, bool refit)
     }
     smooth();
     sweep(decoded, false);
+}
+
+double mobile_detector::capacity() const
+{
+    const float most = bits_per_symbol(d_job.constellation);
+    double sum = 0;
+    for (const float sinr : d_job.sinr) {
+        sum += std::min(std::log2(1 + sinr), most);
+    }
+    return sum;
 }
 
 void mobile_detector::write_response(span<cfloat> rows)

@@ -38,6 +38,9 @@ public:
     /// `refit`, the delay modes and the Doppler are estimated anew, from all carriers.
     void refine(span<const cfloat> decoded, bool refit);
 
+    /// An upper bound on the bits that the job's carriers hold at their present SINR.
+    double capacity() const;
+
     /// Writes a row for each payload symbol: the response at the symbol's centre.
     void write_response(span<cfloat> rows);
 
@@ -50,6 +53,8 @@ private:
     void load(int symbol);
     /// Copies d_equalized and d_sinr to the job.
     void store(int symbol);
+    /// The same, but keeps a little of what was there.
+    void blend(int symbol);
     /// The symbol's soft values from the job, the decoder's guess and the known symbols.
     void soften(int symbol, span<const cfloat> decoded);
     /// Cancels and equalizes every symbol once, and re-estimates the noise. With `look`, the soft

@@ -11,7 +11,7 @@ namespace gr::chanest {
  *
  * The input takes burst_sync's vectors of profile.symbol_len() samples, tagged "burst". The output
  * gives each symbol's profile.n_occupied carriers with the offset removed. Its "burst" tag has the
- * estimates, and a "delay_modes" tag beside it the channel's shapes across the carriers.
+ * estimates, and a "channel_model" tag beside it what kalman_detector tracks with.
  */
 class CHANEST_API bem_em_estimator : virtual public gr::block
 {
