@@ -89,7 +89,7 @@ SENSITIVITY_CASES = {
     "ksp": (_vehicular(100, 0), ["chanest", "no-em", "pilots-only", "known-channel"]),
     "mobile": (_vehicular(875, 0), ["chanest", "one-pass", "one-tap", "known-channel"]),
 }
-SENSITIVITY_SNRS_DB = (4, 6, 7, 8, 9, 10, 11, 12, 14, 17, 20)
+SENSITIVITY_SNRS_DB = (5, 6, 7, 8, 9, 10, 11, 12, 14, 17, 20)
 
 
 def describe(scenario: Scenario, *, without: str = "") -> str:
