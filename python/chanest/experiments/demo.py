@@ -13,7 +13,7 @@ from .. import _chanest
 from ..channel import ChannelOutput, apply_channel, burst_power
 from ..link import link_rx, link_tx
 from ..transfer import Assembler, OutgoingFile
-from .flowgraphs import release, run_receiver
+from .flowgraphs import run_receiver
 from .link_modem import modulate, split_bursts
 from .scenario import Samples
 
@@ -90,7 +90,6 @@ class SimulatedTransfer:
             transmitter.send(packet)
         transmitter.finish()
         results = run_receiver(graph, receiver)
-        release(transmitter)
 
         reports = [report for report, _ in results]
         self.reports += reports
