@@ -4,28 +4,27 @@
 #include "dsp/stock_acquisition.h"
 
 #include <algorithm>
-#include <limits>
 
 namespace gr::chanest::dsp {
 
 namespace {
 
-/// Appends the max-log likelihood ratios of one cell, for any labelling of `points`.
+/// Writes the max-log likelihood ratios of one cell, for any labelling of 2^bits points.
 /// `precision` is one over the error variance of `equalized`.
-void append_cell_llr(cfloat equalized, float precision, span<const cfloat> points, int bits,
-                     std::vector<float>& llr)
+template <int bits>
+void write_cell_llr(cfloat equalized, float precision, const cfloat* points, float* llr)
 {
-    float distance[8];
-    for (std::size_t i = 0; i < points.size(); i++) {
+    float distance[1 << bits];
+    for (int i = 0; i < 1 << bits; i++) {
         distance[i] = power(equalized - points[i]);
     }
     for (int bit = 0; bit < bits; bit++) {
-        float nearest[2] = { std::numeric_limits<float>::max(), std::numeric_limits<float>::max() };
-        for (std::size_t i = 0; i < points.size(); i++) {
+        float nearest[2] = { distance[0], distance[1 << bit] };
+        for (int i = 1; i < 1 << bits; i++) {
             float& side = nearest[(i >> bit) & 1];
             side = std::min(side, distance[i]);
         }
-        llr.push_back((nearest[0] - nearest[1]) * precision);
+        llr[bit] = (nearest[0] - nearest[1]) * precision;
     }
 }
 
@@ -93,13 +92,17 @@ void stock_demodulator::demap(int first_row, std::size_t cells, span<const cfloa
     for (const cfloat point : points) {
         energy += power(point) / static_cast<float>(points.size());
     }
-    d_llr.clear();
+    const auto write = bits == 1   ? write_cell_llr<1>
+                       : bits == 2 ? write_cell_llr<2>
+                                   : write_cell_llr<3>;
+    d_llr.resize(cells * bits);
+    float* llr = d_llr.data();
     for (int row = first_row; cells > 0; row++) {
         const auto columns = d_waveform.data_columns(row);
-        for (std::size_t i = 0; i < columns.size() && cells > 0; i++, cells--) {
+        for (std::size_t i = 0; i < columns.size() && cells > 0; i++, cells--, llr += bits) {
             const std::size_t cell =
                 static_cast<std::size_t>(row) * d_waveform.fft_len() + columns[i];
-            append_cell_llr(d_equalized[cell], d_sinr[cell] / energy, points, bits, d_llr);
+            write(d_equalized[cell], d_sinr[cell] / energy, points.data(), llr);
         }
     }
 }
