@@ -11,13 +11,13 @@ namespace {
 
 constexpr int n_refits = 3;
 /// Against a frame of unit power, this is about what single precision resolves.
-constexpr float least_noise_var = 1e-6f;
+constexpr float frame_noise_floor = 1e-6f;
 
 /// The noise in the residual of a fit in which each cell has that mean share.
 float noise_in(const observation_sums& sums, float share)
 {
     const float freedom = std::max(sums.count, 1.0f) * (1 - std::min(share, 0.5f));
-    return std::max(least_noise_var, sums.residual / freedom);
+    return std::max(frame_noise_floor, sums.residual / freedom);
 }
 
 } // namespace
@@ -75,7 +75,7 @@ CHANEST_SIMD cfloat frame_equalizer::follow_pilots(int row, float variance, floa
 void frame_equalizer::track_forward()
 {
     const int first = d_frame.reference();
-    const float least_error_var = least_noise_var + observe_first_row(d_frame, d_observed);
+    const float least_error_var = frame_noise_floor + observe_first_row(d_frame, d_observed);
     d_noise_var = known_power(first) * d_tracker.start(d_observed.re(first), least_error_var);
     float phase_var = 0.1f; // of the predictions' common phase
     for (int row = first + 1; row < d_frame.n_rows(); ++row) {

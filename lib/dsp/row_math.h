@@ -8,7 +8,8 @@
 namespace gr::chanest::dsp {
 
 /// One SIMD vector of a row, for loops that the compiler does not vectorise by itself.
-using eight_floats [[gnu::vector_size(32), gnu::aligned(4), gnu::may_alias]] = float;
+// NOLINTNEXTLINE(modernize-use-using): only a typedef lowers the alignment in every compiler
+typedef float eight_floats __attribute__((vector_size(32), aligned(4), may_alias));
 inline eight_floats& eight_at(float* first) { return *reinterpret_cast<eight_floats*>(first); }
 inline const eight_floats& eight_at(const float* first)
 {
