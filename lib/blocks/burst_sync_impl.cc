@@ -2,10 +2,8 @@
 #include <gnuradio/chanest/burst_sync.h>
 
 #include "blocks/burst_block.h"
+#include "blocks/stream_end.h"
 #include "dsp/burst_synchronizer.h"
-
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 
 namespace gr::chanest {
 namespace {
@@ -27,7 +25,7 @@ public:
     void forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required) override
     {
         // Needing nothing gets the block a last call after its input has ended.
-        ninput_items_required[0] = d_may_hold_output || detail()->input(0)->done() ? 0 : 1;
+        ninput_items_required[0] = d_may_hold_output || input_ended(*this) ? 0 : 1;
     }
 
     int general_work(int noutput_items, gr_vector_int& ninput_items,
@@ -53,7 +51,7 @@ public:
                 const int count = std::min(ninput_items[0] - consumed, cached_samples);
                 d_synchronizer.push({ in + consumed, static_cast<std::size_t>(count) });
                 consumed += count;
-            } else if (!d_finished && consumed == 0 && input_has_ended()) {
+            } else if (!d_finished && consumed == 0 && input_ended(*this)) {
                 d_synchronizer.finish();
                 d_finished = true;
             } else {
@@ -68,13 +66,6 @@ public:
 private:
     /// Taken at a time, so that all passes over them run from the CPU's cache.
     static constexpr int cached_samples = 16384;
-
-    bool input_has_ended() const
-    {
-        const auto reader = detail()->input(0);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        return reader->done() && reader->items_available() == 0;
-    }
 
     const int d_symbol_len;
     pmt::pmt_t (*const d_tag_value)(const burst_info&);

@@ -84,8 +84,8 @@ inline float axis_mean(float x, float precision, float& variance)
 }
 
 template <int Kind>
-inline void posterior_moments(const float* iq, const float* sinr, int count, float* mean,
-                              float* variance)
+inline void soft_symbols_of(const float* iq, const float* sinr, int count, float* mean,
+                            float* variance)
 {
     constexpr float unit = half_distance[Kind];
     constexpr int levels = Kind == 0 ? 2 : 1 << Kind;
@@ -154,13 +154,13 @@ CHANEST_SIMD void soft_symbols(modulation kind, span<const cfloat> equalized,
     const int count = equalized.size();
     switch (kind) {
     case modulation::bpsk:
-        return posterior_moments<0>(iq, sinr.data(), count, mean_iq, variance.data());
+        return soft_symbols_of<0>(iq, sinr.data(), count, mean_iq, variance.data());
     case modulation::qpsk:
-        return posterior_moments<1>(iq, sinr.data(), count, mean_iq, variance.data());
+        return soft_symbols_of<1>(iq, sinr.data(), count, mean_iq, variance.data());
     case modulation::qam16:
-        return posterior_moments<2>(iq, sinr.data(), count, mean_iq, variance.data());
+        return soft_symbols_of<2>(iq, sinr.data(), count, mean_iq, variance.data());
     case modulation::qam64:
-        return posterior_moments<3>(iq, sinr.data(), count, mean_iq, variance.data());
+        return soft_symbols_of<3>(iq, sinr.data(), count, mean_iq, variance.data());
     }
 }
 

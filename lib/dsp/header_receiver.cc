@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::chanest::dsp {
 
@@ -14,8 +15,8 @@ header_receiver::header_receiver(const frame_format& format)
       d_codec(format.n_data()), d_forward(format.fft_len(), fft::forward),
       d_inverse(format.fft_len(), fft::inverse),
       d_leading_rows(format.n_leading() * format.n_occupied()),
-      d_sounded_taps(d_n_soundings * d_n_taps), d_weights(d_n_taps), d_taps(d_n_taps),
-      d_row(format.n_occupied()), d_response(format.n_occupied()),
+      d_sounded_taps(d_n_soundings * d_n_taps), d_weights(d_n_taps), d_powers(d_n_taps),
+      d_taps(d_n_taps), d_row(format.n_occupied()), d_response(format.n_occupied()),
       d_equalized(format.header_symbols().size() * format.n_data()), d_sinr(d_equalized.size())
 {
     format.fill_leading_rows(d_equalized, d_leading_rows);
@@ -54,6 +55,7 @@ void header_receiver::weigh_taps(const sounding& link)
             strength += power(d_sounded_taps[index * d_n_taps + tap]) / d_n_soundings;
         }
         d_weights[tap] = std::max(1 - 1.5f * noise / strength, 0.0f);
+        d_powers[tap] = d_weights[tap] * strength;
     }
 }
 
@@ -95,10 +97,9 @@ void header_receiver::correct_by_pilots(int symbol, const cfloat* received)
     d_inverse.execute();
 
     // A tap changes in proportion to its power, and the pilots see it with their aliases.
-    const float strongest = energy(d_taps.data(), d_n_taps) + 1e-30f;
+    const float total = std::accumulate(d_powers.begin(), d_powers.end(), 1e-30f);
     for (int tap = 0; tap < d_n_taps; ++tap) {
-        const float share = power(d_taps[tap]) / strongest;
-        d_taps[tap] += share / (share + 0.05f) * d_inverse.out()[tap];
+        d_taps[tap] += d_powers[tap] / (d_powers[tap] + 0.02f * total) * d_inverse.out()[tap];
     }
     update_response();
 }

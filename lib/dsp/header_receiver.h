@@ -42,6 +42,7 @@ private:
     std::vector<cfloat> d_leading_rows;
     std::vector<cfloat> d_sounded_taps;
     std::vector<float> d_weights;
+    std::vector<float> d_powers;
     std::vector<cfloat> d_taps;
     std::vector<cfloat> d_row;
     std::vector<cfloat> d_response;

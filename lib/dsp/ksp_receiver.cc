@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/ksp_receiver.h"
 
-#include "dsp/channel_statistics.h"
+#include "dsp/fading_rate.h"
 #include "dsp/vector_ops.h"
 
 #include <algorithm>
@@ -11,7 +11,7 @@ namespace gr::chanest::dsp {
 namespace {
 
 constexpr std::size_t max_cached_bytes = 16 << 20;
-constexpr float least_noise_var = 1e-5f;
+constexpr float ksp_noise_floor = 1e-5f;
 
 std::vector<float> mark_data_bins(const frame_format& format)
 {
@@ -218,7 +218,7 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
     d_header.encode(fields, header_carriers);
     d_format.fill_leading_rows(header_carriers, d_leading_rows);
 
-    d_noise_var = burst.noise_var > least_noise_var ? burst.noise_var : least_noise_var;
+    d_noise_var = burst.noise_var > ksp_noise_floor ? burst.noise_var : ksp_noise_floor;
     d_pilot_surprise = d_change = 0;
     d_turn = 0;
     choose_window(burst);
@@ -248,7 +248,7 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
         }
         iterations += found.iterations;
         d_noise_var += std::max(1.0f / (symbol + 2), 0.2f) * (found.noise_var - d_noise_var);
-        d_noise_var = std::max(d_noise_var, least_noise_var);
+        d_noise_var = std::max(d_noise_var, ksp_noise_floor);
         opening_noise = symbol < n_leading ? d_noise_var : opening_noise;
 
         const float error_scale = d_noise_var / (1 - found.missing);
@@ -259,11 +259,11 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
         follow(pilots_only ? 0 : error_scale * d_taps.size() / d_format.n_occupied());
     }
 
-    burst.noise_var = std::max(noise_on_pilots(out, n_symbols), least_noise_var);
+    burst.noise_var = std::max(noise_on_pilots(out, n_symbols), ksp_noise_floor);
     burst.iterations = static_cast<double>(iterations) / std::max(n_symbols - n_leading, 1);
 
     const double noise_var = burst.noise_var / d_em.noise_gain(d_taps.size());
-    const channel_statistics seen = measure_channel(out.response, d_format.n_occupied());
+    const fading_rate seen = measure_fading(out.response, d_format.n_occupied());
     const double symbol_rate = d_format.parameters().sample_rate / d_format.symbol_len();
     const double band = static_cast<double>(d_format.n_occupied()) / d_format.fft_len();
     burst.snr_db = 10 * std::log10(std::max(seen.power * band / noise_var, 1e-3));

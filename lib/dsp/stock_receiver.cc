@@ -64,7 +64,7 @@ bool stock_receiver::lock_next()
         if (lock) {
             d_window = candidate->start + lock->window_offset;
             d_position = std::max(d_position, d_window + d_waveform.fft_len() / 2);
-            d_pending.emplace();
+            d_pending = burst();
             d_pending->first_sample =
                 d_origin + static_cast<std::int64_t>(d_window) - d_waveform.cp_len() / 2;
             d_pending->cfo_carriers = lock->cfo_carriers;

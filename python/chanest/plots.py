@@ -7,7 +7,7 @@ import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -107,7 +107,7 @@ class Figure:
 
 
 @contextlib.contextmanager
-def canvas(path: Path, size_inches: tuple[float, float]) -> Iterator[Any]:
+def canvas(path: Path | BinaryIO, size_inches: tuple[float, float]) -> Iterator[Any]:
     """A Matplotlib figure in this module's style, saved as a small PNG when the block ends."""
     import matplotlib.figure
     from PIL import Image

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/channel_statistics.h"
+#include "dsp/fading_rate.h"
 
 #include "dsp/vector_ops.h"
 
@@ -8,7 +8,7 @@
 
 namespace gr::chanest::dsp {
 
-channel_statistics measure_channel(span<const cfloat> response, int width)
+fading_rate measure_fading(span<const cfloat> response, int width)
 {
     const int n_symbols = response.size() / width;
     std::vector<double> energy_before(n_symbols + 1);
@@ -25,7 +25,7 @@ channel_statistics measure_channel(span<const cfloat> response, int width)
                (scale + 1e-30);
     };
 
-    channel_statistics result;
+    fading_rate result;
     result.power = total / response.size();
     if (n_symbols < 3) {
         return result;
