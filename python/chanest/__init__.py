@@ -5,12 +5,53 @@ The blocks are in this namespace, the NumPy API in ``estimators``, and the paper
 ``bounds``.
 """
 
-from ._chanest import *  # noqa: F403
-from .channel import apply_channel as apply_channel
-from .link import link_tx as link_tx
-from .profiles import load_profile as load_profile
-from .profiles import save_profile as save_profile
+from . import bounds, estimators
+from ._chanest import (
+    bem_em_estimator,
+    burst_sync,
+    cp_framer,
+    cyclic_cfo_estimator,
+    decode_convolutional,
+    delay_profile,
+    doubly_selective_channel,
+    kalman_detector,
+    ksp_em_estimator,
+    ksp_framer,
+    ofdm_equalizer_polynomial,
+    packet_decoder,
+    packet_encoder,
+    polynomial_equalizer,
+    profile,
+)
+from .channel import apply_channel
+from .link import link_rx, link_tx
+from .profiles import load_profile, save_profile
+from .stock_ofdm import ofdm_rx
 
 __version__ = "1.0.0"
-from .link import link_rx as link_rx
-from .stock_ofdm import ofdm_rx as ofdm_rx
+
+__all__ = [
+    "apply_channel",
+    "bem_em_estimator",
+    "bounds",
+    "burst_sync",
+    "cp_framer",
+    "cyclic_cfo_estimator",
+    "decode_convolutional",
+    "delay_profile",
+    "doubly_selective_channel",
+    "estimators",
+    "kalman_detector",
+    "ksp_em_estimator",
+    "ksp_framer",
+    "link_rx",
+    "link_tx",
+    "load_profile",
+    "ofdm_equalizer_polynomial",
+    "ofdm_rx",
+    "packet_decoder",
+    "packet_encoder",
+    "polynomial_equalizer",
+    "profile",
+    "save_profile",
+]
