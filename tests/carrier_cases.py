@@ -64,6 +64,10 @@ def _tones(rng, count, rate, centre):
     )
 
 
+def _tone_pair(rng, count, rate, centre):
+    return sum(air.on_carrier(np.full(count, 3), rate, centre + hz) for hz in (-900, 1600))
+
+
 def _neighbours(rng, count, rate, centre):
     qpsk = air.on_carrier(3 * air.qpsk(rng, count, rate, 4800), rate, centre + 8000)
     return qpsk + air.on_carrier(10 * air.keyed(rng, count, rate, 20), rate, centre - 2000)
@@ -88,6 +92,7 @@ SIGNALS = {
     ),
     "1,200 Bd, around 0 Hz": partial(long, centre=0),
     "1,200 Bd, DC and tones 10 to 30 dB up": partial(long, beside=_tones),
+    "1,200 Bd, between equal tones, 6 dB": partial(long, beside=_tone_pair, esn0_db=6),
     "1,200 Bd, QPSK and Morse beside it": partial(long, beside=_neighbours),
     "1,200 Bd, square pulses, 60 dB": partial(long, pulse="square", esn0_db=60),
     "1,200 Bd, Manchester, 10 dB": partial(long, pulse="manchester", esn0_db=10),

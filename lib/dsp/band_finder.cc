@@ -218,11 +218,22 @@ void band_finder::score(scale& bands) const
     const int width = bands.width;
     const int side = std::min(std::max(width / 2, 3), (d_cell_count - width + 1) / 2);
     const float per_deviation = 1 / (log_cell_spread * std::sqrt(1.0F / width + 1.0F / side));
+    const float per_width = 1.0F / width;
+    const float per_side = 1.0F / side;
     for (std::size_t i = 0; i < bands.scores.size(); ++i) {
         const int first = static_cast<int>(i) * bands.step;
-        const float beside =
-            std::max(mean_log_level(first - side, side), mean_log_level(first + width, side));
-        bands.scores[i] = per_deviation * (mean_log_level(first, width) - beside);
+        float within = 0, beside = 0;
+        if (first >= side && first + width + side <= d_cell_count) { // the quick and usual case
+            const double* sums = &d_log_sums[first];
+            within = per_width * static_cast<float>(sums[width] - sums[0]);
+            beside = per_side * static_cast<float>(std::max(sums[0] - sums[-side],
+                                                            sums[width + side] - sums[width]));
+        } else {
+            within = mean_log_level(first, width);
+            beside =
+                std::max(mean_log_level(first - side, side), mean_log_level(first + width, side));
+        }
+        bands.scores[i] = per_deviation * (within - beside);
     }
 }
 

@@ -317,7 +317,9 @@ std::optional<carrier_search::carrier> carrier_search::find(span<const cfloat> s
         return std::nullopt;
     }
     // What distortion leaves around an idle pattern can mirror itself about the wrong frequency.
-    const auto idle = idle_pattern(*best, 4);
+    // That mirroring is faint, so a clear signal between two tones is not doubted.
+    const bool faint = best->peak.test.evidence < 2 * evidence_to_acquire;
+    const auto idle = faint ? idle_pattern(*best, 4) : std::nullopt;
     if (idle && cycles_apart(idle->frequency, best->frequency) > 0.02 * best->bandwidth) {
         return std::nullopt;
     }

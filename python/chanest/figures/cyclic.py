@@ -5,6 +5,7 @@ Errors are those of the cyclic frequency α, twice the carrier. The paper divide
 an α that it does not state.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,6 +38,13 @@ def draw_taps(rng: np.random.Generator) -> np.ndarray:
     return np.asarray(taps / np.linalg.norm(taps))
 
 
+@functools.cache
+def _channels(count: int) -> list[np.ndarray]:
+    """Every point meets the same channels, since the few worst ones decide a curve's height."""
+    rng = np.random.default_rng(0)
+    return [draw_taps(rng) for _ in range(count)]
+
+
 def receive(
     rng: np.random.Generator, taps: np.ndarray, frequency: float, snr_db: float, n_samples: int
 ) -> np.ndarray:
@@ -58,8 +66,7 @@ def simulate(
     max_lag, snr_db, n_samples = point
     lags = None if max_lag == _CHOSEN else max(max_lag, 0)
     rows = []
-    for _ in range(trials):
-        taps = np.ones(1) if max_lag == _NO_ISI else draw_taps(rng)
+    for taps in [np.ones(1)] * trials if max_lag == _NO_ISI else _channels(trials):
         frequency = rng.uniform(-0.24, 0.24)
         y = receive(rng, taps, frequency, snr_db, n_samples)
         found = cyclic_cfo(y, max_lag=lags, padding=padding, remove_tones=False)
@@ -99,9 +106,9 @@ def _needed_samples(
     lags = None if max_lag == _CHOSEN else max_lag
     for n_samples in np.geomspace(64, 4096, 13).round().astype(int):
         misses = 0
-        for _ in range(trials):
+        for taps in _channels(trials):
             frequency = rng.uniform(-0.24, 0.24)
-            y = receive(rng, draw_taps(rng), frequency, snr_db, n_samples)
+            y = receive(rng, taps, frequency, snr_db, n_samples)
             found = cyclic_cfo(y, max_lag=lags, padding=padding, remove_tones=False)
             misses += abs(found.frequency - frequency) > 0.5 / n_samples
             if misses > trials // 100:
@@ -131,7 +138,7 @@ def detection_threshold(study: Study) -> Figure:
 def _against_theory(
     study: Study, points: Sequence[tuple[int, float, int]], x: Sequence[float], key: str, name: str
 ) -> list[Curve]:
-    results = study.map(simulate, points, trials=study.trials(quick=200, full=2000))
+    results = study.map(simulate, points, trials=study.trials(quick=200, full=1000))
     color = _COLORS[points[0][0]]
     return [
         Curve(name, x, [result[key] for result in results], "points", color),
