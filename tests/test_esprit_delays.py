@@ -47,7 +47,7 @@ def test_the_number_of_paths_can_be_given():
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("response", np.ones((2, 3))), ("fft_len", 8), ("spacing", 9), ("n_paths", 9)],
+    [("response", np.ones((2, 3))), ("fft_len", 8), ("spacing", 9), ("n_paths", 16)],
 )
 def test_a_bad_argument_is_named(name, value):
     with pytest.raises(ValueError, match=f"^{name}"):

@@ -43,8 +43,8 @@ def esprit_delays(
 ) -> PathEstimate:
     """Resolve the paths in snapshots of a channel's response.
 
-    Windows of half the band slide across it, forwards and backwards, so paths that fade together
-    are resolved too, and one snapshot can do.
+    A window slides across the band, forwards and backwards, so paths that fade together are
+    resolved too, and one snapshot can do. More snapshots allow a wider window, which resolves more.
 
     Args:
         response: [K, P] received over sent values, on P evenly spaced carriers in rising order.
@@ -59,7 +59,7 @@ def esprit_delays(
         raise ValueError(f"response needs a row of 4 carriers or more, not shape {snapshots.shape}")
     fft_len = as_count("fft_len", fft_len, width, MAX_FFT_LEN)
     period = fft_len / as_count("spacing", spacing, 1, (fft_len - 1) // (width - 1))
-    window = min(width // 2 + 1, MAX_WINDOW)
+    window = min(width - int(width / (1 + np.sqrt(count))) + 1, width - 1, MAX_WINDOW)
     if n_paths is not None:
         n_paths = as_count("n_paths", n_paths, 0, window - 1)
     peak = np.abs(snapshots).max()
