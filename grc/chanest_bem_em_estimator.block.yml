@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('mobile')
+  default: "'mobile'"
 - id: memory
   label: Learn from earlier bursts
   dtype: bool
@@ -18,19 +18,19 @@ parameters:
 inputs:
 - label: symbols
   dtype: complex
-  vlen: ${ profile.symbol_len }
+  vlen: ${ chanest.load_profile(profile).symbol_len }
 
 outputs:
 - label: symbols
   dtype: complex
-  vlen: ${ profile.n_occupied }
+  vlen: ${ chanest.load_profile(profile).n_occupied }
 
 asserts:
-- ${ profile.waveform == 'cp' }
+- ${ chanest.load_profile(profile).waveform == 'cp' }
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.bem_em_estimator(${profile}, ${memory})
+  make: chanest.bem_em_estimator(chanest.load_profile(${profile}), ${memory})
 
 documentation: |-
   Estimates each burst's carrier offset, Doppler, delay profile and noise, after Simon, Ros, Hijazi

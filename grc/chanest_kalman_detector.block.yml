@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('mobile')
+  default: "'mobile'"
 - id: one_tap
   label: Method
   dtype: bool
@@ -23,27 +23,27 @@ parameters:
 inputs:
 - label: symbols
   dtype: complex
-  vlen: ${ profile.n_occupied }
+  vlen: ${ chanest.load_profile(profile).n_occupied }
 
 outputs:
 - label: symbols
   dtype: complex
-  vlen: ${ profile.n_data }
+  vlen: ${ chanest.load_profile(profile).n_data }
 - label: sinr
   dtype: float
-  vlen: ${ profile.n_data }
+  vlen: ${ chanest.load_profile(profile).n_data }
 - label: response
   dtype: complex
-  vlen: ${ profile.n_occupied }
+  vlen: ${ chanest.load_profile(profile).n_occupied }
   optional: true
 
 asserts:
-- ${ profile.waveform == 'cp' }
+- ${ chanest.load_profile(profile).waveform == 'cp' }
 - ${ 1 <= max_passes <= 64 }
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.kalman_detector(${profile}, ${max_passes}, ${one_tap})
+  make: chanest.kalman_detector(chanest.load_profile(${profile}), ${max_passes}, ${one_tap})
 
 documentation: |-
   Tracks a fast channel with a Kalman smoother and cancels its inter-carrier interference. It goes

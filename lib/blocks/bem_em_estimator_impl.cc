@@ -34,7 +34,7 @@ private:
         }
         const dsp::acquisition_result& result = d_acquisition.acquire(
             input<gr_complex>(0), d_format.known(burst), output<gr_complex>(0, burst.n_symbols));
-        const dsp::channel_statistics& statistics = result.statistics;
+        const dsp::fading_model& statistics = result.statistics;
         d_model = to_channel_model(statistics);
         burst.cfo_hz += result.cfo * d_profile.sample_rate;
         burst.doppler_hz = result.doppler * d_format.symbol_rate();

@@ -29,9 +29,9 @@ public:
 
 private:
     /// What the tags say. Another estimator may have written them, so nothing is taken on trust.
-    dsp::channel_statistics read_statistics(const burst_info& burst) const
+    dsp::fading_model read_statistics(const burst_info& burst) const
     {
-        dsp::channel_statistics statistics;
+        dsp::fading_model statistics;
         statistics.doppler = burst.doppler_hz / d_format.symbol_rate();
         statistics.noise_var = burst.noise_var > 0 ? std::min(burst.noise_var, 1e30) : 0;
         const std::size_t width = d_format.grid().width();

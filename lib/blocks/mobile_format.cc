@@ -11,13 +11,13 @@ const pmt::pmt_t& channel_model_key()
     return key;
 }
 
-pmt::pmt_t to_channel_model(const dsp::channel_statistics& statistics)
+pmt::pmt_t to_channel_model(const dsp::fading_model& statistics)
 {
     return pmt::cons(pmt::from_double(statistics.doppler),
                      pmt::init_c32vector(statistics.shapes.size(), statistics.shapes));
 }
 
-void read_channel_model(const pmt::pmt_t& value, dsp::channel_statistics& statistics)
+void read_channel_model(const pmt::pmt_t& value, dsp::fading_model& statistics)
 {
     if (pmt::is_pair(value) && pmt::is_real(pmt::car(value)) &&
         pmt::is_c32vector(pmt::cdr(value))) {

@@ -15,10 +15,10 @@ namespace gr::chanest {
 
 /// The key of the tag that carries the channel's model from estimator to detector.
 const pmt::pmt_t& channel_model_key();
-/// That tag's value: a pair of channel_statistics::doppler and ::shapes.
-pmt::pmt_t to_channel_model(const dsp::channel_statistics& statistics);
+/// That tag's value: a pair of fading_model::doppler and ::shapes.
+pmt::pmt_t to_channel_model(const dsp::fading_model& statistics);
 /// Changes nothing if the value is anything else.
-void read_channel_model(const pmt::pmt_t& value, dsp::channel_statistics& statistics);
+void read_channel_model(const pmt::pmt_t& value, dsp::fading_model& statistics);
 
 /// A profile's bursts, in the terms of the mobile receiver's classes.
 class mobile_format

@@ -27,7 +27,7 @@ class delay_modes
 public:
     explicit delay_modes(const carrier_grid& grid) : d_grid(grid) {}
 
-    /// From known statistics: `shapes` as in channel_statistics, times `scale`.
+    /// From known statistics: `shapes` as in fading_model, times `scale`.
     void set(span<const cfloat> shapes, float scale, const channel_looks& looks);
     /// From the covariance of the looks within the span of `delays`, in samples. Modes that are no
     /// stronger than noise are left out, but one always stays.

@@ -8,10 +8,10 @@
 namespace gr::chanest::dsp {
 
 struct acquisition_result {
-    channel_statistics statistics; ///< on the scale of the samples
-    double cfo = 0;                ///< removed from the rows, in cycles a sample
-    int timing_shift = 0;          ///< samples by which the FFT windows were moved later
-    double snr = 0;                ///< linear, against the noise in the whole sample band
+    fading_model statistics; ///< on the scale of the samples
+    double cfo = 0;          ///< removed from the rows, in cycles a sample
+    int timing_shift = 0;    ///< samples by which the FFT windows were moved later
+    double snr = 0;          ///< linear, against the noise in the whole sample band
     /// The Jakes Doppler, in cycles a symbol, that matches the smoothed channel's RMS slope. The
     /// one in `statistics` is higher, because it must also suit the weak modes, which move faster.
     double doppler = 0;

@@ -69,7 +69,7 @@ struct channel_looks {
 };
 
 /// What Simon et al. 2012 take as known about the channel.
-struct channel_statistics {
+struct fading_model {
     /// Rows whose outer products sum to the covariance of the response across carriers.
     std::vector<cfloat> shapes;
     double doppler = 0;  ///< maximum Doppler times the length of a symbol with its prefix

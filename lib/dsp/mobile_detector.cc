@@ -80,7 +80,7 @@ void mobile_detector::blend(int symbol)
     }
 }
 
-void mobile_detector::start(const detection_job& job, const channel_statistics& statistics)
+void mobile_detector::start(const detection_job& job, const fading_model& statistics)
 {
     d_job = job;
     const int width = d_grid.width();

@@ -31,7 +31,7 @@ public:
 
     /// The first pass: smooths the known symbols and pilots, and counts interference as noise.
     /// Without shapes in `statistics`, it estimates them and the Doppler itself.
-    void start(const detection_job& job, const channel_statistics& statistics);
+    void start(const detection_job& job, const fading_model& statistics);
 
     /// A further pass: cancels interference, smooths again with the soft symbols as pilots, and
     /// cancels again. `decoded` is empty, or a decoder's guess at the job's data carriers. With

@@ -6,7 +6,7 @@
 namespace gr::chanest::dsp {
 
 void equalize_from_pilots(const carrier_grid& grid, const detection_job& job,
-                          const channel_statistics& statistics, span<cfloat> response)
+                          const fading_model& statistics, span<cfloat> response)
 {
     const int width = grid.width();
     std::vector<bool> erased;

@@ -11,6 +11,6 @@ namespace gr::chanest::dsp {
 /// Of `statistics` it takes the noise, and the mean delay, whose phase ramp it removes while it
 /// interpolates. It fills the job, and `response` with a row for each payload symbol.
 void equalize_from_pilots(const carrier_grid& grid, const detection_job& job,
-                          const channel_statistics& statistics, span<cfloat> response);
+                          const fading_model& statistics, span<cfloat> response);
 
 } // namespace gr::chanest::dsp
