@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('ksp')
+  default: "'ksp'"
 - id: wide_search
   label: Wide offset search
   dtype: bool
@@ -22,11 +22,11 @@ inputs:
 outputs:
 - label: symbols
   dtype: complex
-  vlen: ${ profile.symbol_len }
+  vlen: ${ chanest.load_profile(profile).symbol_len }
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.burst_sync(${profile}, ${wide_search})
+  make: chanest.burst_sync(chanest.load_profile(${profile}), ${wide_search})
 
 documentation: |-
   Finds bursts at any level, and gives their symbols in step, on frequency and at unit level. It
@@ -35,5 +35,7 @@ documentation: |-
 
   Wide offset search: find carrier offsets of up to a quarter of the sample rate with the
   conjugate-cyclic estimator. It runs only when the last burst's offset does not fit.
+
+  Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 
 file_format: 1

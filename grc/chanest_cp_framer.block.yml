@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('mobile')
+  default: "'mobile'"
 - id: gap
   label: Gap (samples)
   dtype: int
@@ -16,19 +16,19 @@ parameters:
 inputs:
 - label: carriers
   dtype: complex
-  vlen: ${ profile.n_data }
+  vlen: ${ chanest.load_profile(profile).n_data }
 
 outputs:
 - label: out
   dtype: complex
 
 asserts:
-- ${ profile.waveform == 'cp' }
+- ${ chanest.load_profile(profile).waveform == 'cp' }
 - ${ 0 <= gap <= 10000000 }
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.cp_framer(${profile}, ${gap})
+  make: chanest.cp_framer(chanest.load_profile(${profile}), ${gap})
 
 documentation: |-
   Builds bursts of cyclic-prefix OFDM for the mobile profile: a preamble, header and known
@@ -37,5 +37,7 @@ documentation: |-
   Gap: zeros after each burst. A receiver needs 256 samples after a burst to give it out at once.
 
   Each burst with its gap is tagged tx_sob, packet_len and tx_eob, as a USRP sink expects.
+
+  Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 
 file_format: 1

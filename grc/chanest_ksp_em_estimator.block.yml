@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('ksp')
+  default: "'ksp'"
 - id: iterations
   label: Most iterations
   dtype: int
@@ -16,26 +16,26 @@ parameters:
 inputs:
 - label: symbols
   dtype: complex
-  vlen: ${ profile.symbol_len }
+  vlen: ${ chanest.load_profile(profile).symbol_len }
 
 outputs:
 - label: carriers
   dtype: complex
-  vlen: ${ profile.n_occupied }
+  vlen: ${ chanest.load_profile(profile).n_occupied }
 - label: estimate
   dtype: complex
-  vlen: ${ profile.n_occupied }
+  vlen: ${ chanest.load_profile(profile).n_occupied }
 - label: error_var
   dtype: float
-  vlen: ${ profile.n_occupied }
+  vlen: ${ chanest.load_profile(profile).n_occupied }
 
 asserts:
-- ${ profile.waveform == 'ksp' }
+- ${ chanest.load_profile(profile).waveform == 'ksp' }
 - ${ 0 <= iterations <= 100 }
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.ksp_em_estimator(${profile}, ${iterations})
+  make: chanest.ksp_em_estimator(chanest.load_profile(${profile}), ${iterations})
 
 documentation: |-
   Estimates each symbol's channel from its pilots, then by expectation-maximisation on its soft
@@ -44,5 +44,7 @@ documentation: |-
 
   Most iterations: a symbol stops earlier once iterating no longer helps. Zero uses the pilots
   alone.
+
+  Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 
 file_format: 1

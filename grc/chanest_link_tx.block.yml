@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('ksp')
+  default: "'ksp'"
 - id: mcs
   label: Modulation and rate
   dtype: string
@@ -28,6 +28,7 @@ outputs:
   dtype: complex
 
 asserts:
+- ${ chanest.load_profile(profile).n_data > 0 }
 - ${ 0 <= gap <= 10000000 }
 
 templates:
@@ -41,5 +42,7 @@ documentation: |-
   block.
 
   Gap: zeros after each burst. A receiver needs 256 samples after a burst to give it out at once.
+
+  Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 
 file_format: 1

@@ -7,15 +7,15 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('ksp')
+  default: "'ksp'"
 
 inputs:
 - label: symbols
   dtype: complex
-  vlen: ${ profile.n_data }
+  vlen: ${ chanest.load_profile(profile).n_data }
 - label: sinr
   dtype: float
-  vlen: ${ profile.n_data }
+  vlen: ${ chanest.load_profile(profile).n_data }
 
 outputs:
 - id: pdus
@@ -27,7 +27,7 @@ outputs:
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.packet_decoder(${profile})
+  make: chanest.packet_decoder(chanest.load_profile(${profile}))
 
 documentation: |-
   Turns equalized payload symbols and their SINR into packets by soft Viterbi decoding.
@@ -35,5 +35,7 @@ documentation: |-
   The port 'pdus' gives each packet whose CRC holds, with its SNR, carrier offset, Doppler and
   delay spread as metadata. The port 'bursts' gives those measurements for every burst, with the
   likely cause of a failure.
+
+  Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 
 file_format: 1

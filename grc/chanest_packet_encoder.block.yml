@@ -7,7 +7,7 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('ksp')
+  default: "'ksp'"
 - id: mcs
   label: Modulation and rate
   dtype: string
@@ -22,11 +22,11 @@ inputs:
 outputs:
 - label: carriers
   dtype: complex
-  vlen: ${ profile.n_data }
+  vlen: ${ chanest.load_profile(profile).n_data }
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.packet_encoder(${profile}, ${mcs})
+  make: chanest.packet_encoder(chanest.load_profile(${profile}), ${mcs})
   callbacks:
   - set_mcs(${mcs})
 
@@ -37,5 +37,7 @@ documentation: |-
 
   The header tells the receiver the length and the modulation, so both can change from packet to
   packet.
+
+  Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 
 file_format: 1
