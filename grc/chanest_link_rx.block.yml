@@ -7,19 +7,33 @@ parameters:
 - id: profile
   label: Profile
   dtype: raw
-  default: chanest.profile('ksp')
+  default: "'ksp'"
 - id: wide_search
   label: Wide offset search
   dtype: bool
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: displays
+  label: Display outputs
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
   dtype: complex
 
 outputs:
+- label: points
+  dtype: complex
+  hide: ${ not displays }
+- label: gain
+  dtype: float
+  vlen: ${ chanest.load_profile(profile).n_occupied }
+  hide: ${ not displays }
 - id: pdus
   domain: message
   optional: true
@@ -27,9 +41,19 @@ outputs:
   domain: message
   optional: true
 
+asserts:
+- ${ chanest.load_profile(profile).n_data > 0 }
+
 templates:
-  imports: from gnuradio import chanest
-  make: chanest.link_rx(${profile}, wide_search=${wide_search})
+  imports: |-
+    from gnuradio import chanest
+    from gnuradio.chanest import companion
+  make: |-
+    % if displays():
+    companion.link_rx_with_displays(${profile}, wide_search=${wide_search})
+    % else:
+    chanest.link_rx(${profile}, wide_search=${wide_search})
+    % endif
 
 documentation: |-
   Turns samples into packets: the profile's whole receiver in one block. It needs no setting for
@@ -38,5 +62,10 @@ documentation: |-
   The port 'pdus' gives each packet whose CRC holds, with its SNR, carrier offset, Doppler and
   delay spread as metadata. The port 'bursts' gives those measurements for every burst, with the
   likely cause of a failure.
+
+  Display outputs: 'points' gives the equalized data carriers, for a constellation sink. 'gain'
+  gives the magnitude of each symbol's channel estimate, for a vector sink.
+
+  Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 
 file_format: 1
