@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link's flowgraphs in apps/, compiled by grcc and run offscreen.
+
+Those with a radio or a socket run against the mock device, with no network.
+"""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from flowgraphs import compiled
+from mocks.radio import CHANEST, MockRadio
+
+DATA = random.Random(6).randbytes(6000)
+DRIVER = Path(__file__).with_name("drive_window.py")
+FILES = ("--input-file", "sent", "--output-file", "out")
+WHOLE = "receiver.is_intact"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """A folder with the file `sent`, which also takes the settings that Qt saves."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    Path("sent").write_bytes(DATA)
+
+
+def driven(name, steps, *options):
+    return [sys.executable, DRIVER, compiled(name), json.dumps(steps), *options]
+
+
+def values_of(result):
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr, result.stderr
+    return json.loads(result.stdout.splitlines()[-1])
+
+
+def run(command):
+    return values_of(subprocess.run(command, capture_output=True, text=True, timeout=120))
+
+
+@pytest.mark.parametrize(("name", "doppler_hz"), [("ksp", 100), ("mobile", 875)])
+def test_a_loopback_delivers_the_file_and_follows_its_sliders(name, doppler_hz):
+    steps = [
+        f"{WHOLE} and meter.n_good >= 100 and meter.medians()",
+        "[window.set_snr_db(14), window.set_cfo_hz(-90e3), window.set_doppler_hz(400)]",
+        "meter.n_good",
+        "meter.n_good > values[2] + 150 and meter.medians()",
+        "window.texts()",
+    ]
+    before, _, _, after, texts = run(driven(f"loopback_{name}", steps, *FILES))
+    assert Path("out").read_bytes() == DATA
+    assert before["cfo_hz"] == pytest.approx(31e3, abs=200)
+    assert after["cfo_hz"] == pytest.approx(-90e3, abs=200)
+    assert before["snr_db"] == pytest.approx(25, abs=4)
+    assert after["snr_db"] == pytest.approx(14, abs=3)
+    assert (after["doppler_hz"] > before["doppler_hz"]) == (doppler_hz < 400)
+    assert any("good packets" in text for text in texts)
+    assert any(text.startswith("6,000 bytes, whole and verified") for text in texts)
+
+
+def test_the_channel_model_loopback_takes_a_profile_from_a_file():
+    Path("wide.toml").write_text('waveform = "ksp"\nfft_len = 512\n')
+    steps = [f"{WHOLE} and [profile.fft_len, meter.medians()]"]
+    command = driven("loopback_channel_model", steps, *FILES, "--profile-name", "wide.toml")
+    [(fft_len, medians)] = run(command)
+    assert (fft_len, Path("out").read_bytes()) == (512, DATA)
+    assert medians["snr_db"] == pytest.approx(25, abs=2)
+    assert medians["cfo_hz"] == pytest.approx(31e3, abs=100)
+
+
+def logged(name):
+    return set(Path(name).read_text().splitlines())
+
+
+def test_a_file_goes_from_the_usrp_transmitter_to_the_usrp_receiver_and_to_rx(mock_radio):
+    tuned = ("--freq", "915M", "--initial-gain", "12", "--profile-name", "mobile")
+    sink = MockRadio.arguments("uhd", tx="air", log="tx.log", paced=1)
+    steps = ["sender.n_sent > 100"]
+    values_of(
+        mock_radio.run(*driven("usrp_tx", steps, "--device", sink, "--input-file", "sent", *tuned))
+    )
+    source = MockRadio.arguments("uhd", rx="air", log="rx.log")
+    values_of(mock_radio.run(*driven("usrp_rx", [WHOLE], "--device", source, *tuned)))
+    assert Path("received.bin").read_bytes() == DATA
+
+    settings = {"rate 1250000", "frequency 915000000", "gain 12"}
+    assert settings | {"antenna TX/RX"} <= logged("tx.log")
+    assert settings | {"antenna RX2"} <= logged("rx.log")
+    assert sum(line.startswith("end_burst") for line in logged("tx.log")) >= 30
+    received = mock_radio.chanest("rx", "air", "out", "--format", "cf32", "--profile", "mobile")
+    assert (received.returncode, Path("out").read_bytes()) == (0, DATA)
+
+
+@pytest.mark.parametrize(
+    "options", [("--freq", "915M"), ("--device", MockRadio.arguments("uhd", log="log"))]
+)
+def test_the_usrp_transmitter_opens_nothing_without_a_device_and_a_frequency(mock_radio, options):
+    result = mock_radio.run(sys.executable, compiled("usrp_tx"), *options)
+    assert result.returncode == 1
+    assert "Nothing was sent: set the parameters device and freq" in result.stderr
+    assert "UHD" not in result.stderr
+    assert not Path("log").exists()
+
+
+def test_the_rtlsdr_receiver_gets_the_file_of_tx(mock_radio, chanest_main):
+    rates = ("--rate", "2.4M", "--link-rate", "1.25M", "--offset", "40k")
+    assert chanest_main("tx", "sent", "air.cf32", *rates, "--repeat", 2).returncode == 0
+    dongle = MockRadio.arguments("soapy", rx="air.cf32", log="log")
+    command = driven("rtlsdr_rx", [f"{WHOLE} and meter.medians()"], "--device", dongle)
+    [medians] = values_of(mock_radio.run(*command))
+    assert Path("received.bin").read_bytes() == DATA
+    assert medians["cfo_hz"] == pytest.approx(40e3, abs=100)
+    assert {"rate 2400000", "frequency 433920000", "gain 20"} <= logged("log")
+
+
+def test_the_zeromq_transmitter_serves_the_receiver_and_then_rx(mock_radio):
+    tx = mock_radio.start(sys.executable, compiled("zmq_tx"), "--input-file", "sent")
+    values_of(mock_radio.run(*driven("zmq_rx", [WHOLE])))
+    assert Path("received.bin").read_bytes() == DATA
+    assert mock_radio.chanest("rx", "tcp://127.0.0.1:5555", "out", "--until-whole").returncode == 0
+    assert Path("out").read_bytes() == DATA
+    tx.send_signal(signal.SIGINT)
+    assert mock_radio.wait(tx).returncode == 0
+
+
+def test_the_zeromq_receiver_gets_the_last_packet_of_tx_and_ends_on_ctrl_c(mock_radio):
+    rx = mock_radio.start(sys.executable, compiled("zmq_rx"))
+    assert mock_radio.run(*CHANEST, "tx", "sent", "tcp://127.0.0.1:5555").returncode == 0
+    deadline = time.monotonic() + 60
+    while not (os.path.exists("received.bin") and Path("received.bin").read_bytes() == DATA):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    rx.send_signal(signal.SIGINT)
+    assert mock_radio.wait(rx).returncode == 0
