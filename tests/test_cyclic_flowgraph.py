@@ -32,11 +32,11 @@ def wait_for(condition):
         application.processEvents()
         time.sleep(0.02)
 
-for offset in 9000, -17000:
+for offset in 45000, -85000:
     top._cfo_hz_win.findChild(Qt.QDoubleSpinBox).setValue(offset)
     wait_for(lambda: top.get_lock() and abs(top.get_readout() - offset) < 2)
 count = top.phase.nitems_written(0)
-wait_for(lambda: top.phase.nitems_written(0) > count + 5000)
+wait_for(lambda: top.phase.nitems_written(0) > count + 15000)
 top.grab().save("window.png")
 top.stop()
 top.wait()
