@@ -5,11 +5,9 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
-
-ROOT = Path(__file__).parents[1]
+from flowgraphs import compiled
 
 DRIVER = """
 import json, time
@@ -22,7 +20,6 @@ top = cyclic_bpsk()
 symbols = blocks.vector_sink_c()
 top.connect(top.phase, symbols)
 top.start()
-top.resize(1200, 450)
 top.show()
 
 def wait_for(condition):
@@ -37,7 +34,6 @@ for offset in 45000, -85000:
     wait_for(lambda: top.get_lock() and abs(top.get_readout() - offset) < 2)
 count = top.phase.nitems_written(0)
 wait_for(lambda: top.phase.nitems_written(0) > count + 15000)
-top.grab().save("window.png")
 top.stop()
 top.wait()
 print(json.dumps([(x.real, x.imag) for x in symbols.data()[-1000:]]))
@@ -45,18 +41,14 @@ print(json.dumps([(x.real, x.imag) for x in symbols.data()[-1000:]]))
 
 
 def test_the_constellation_follows_the_offset_slider(tmp_path):
-    environment = os.environ | {
-        "HOME": str(tmp_path),
-        "GRC_BLOCKS_PATH": str(ROOT / "grc"),
-        "QT_QPA_PLATFORM": "offscreen",
-    }
-    for command in (
-        ["grcc", "-o", ".", ROOT / "apps/cyclic_bpsk.grc"],
+    result = subprocess.run(
         [sys.executable, "-c", DRIVER],
-    ):
-        result = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=200
-        )
-        assert result.returncode == 0, result.stdout + result.stderr
+        cwd=compiled("cyclic_bpsk").parent,
+        env=os.environ | {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"},
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
     i, q = np.transpose(json.loads(result.stdout.splitlines()[-1]))
     assert np.mean((np.abs(i) - 1) ** 2 + q**2) < 0.06  # the noise alone gives 0.03

@@ -60,7 +60,7 @@ class TrackPicture:
         if len(times):
             margin = max(1.5 * float(np.median(widths)), 24 * self._sample_rate / self._fft_len)
             low, high = max(low, carriers.min() - margin), min(high, carriers.max() + margin)
-        with replacing(path) as file, canvas(file, (8, 5.5)) as figure:  # type: ignore[arg-type]
+        with replacing(path) as file, canvas(file, (8, 5.5)) as figure:
             above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
             self._draw_spectrogram(above, low, high)
             above.plot(times, carriers, ".", color=COLORS[1], markersize=3)
