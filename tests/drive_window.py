@@ -3,7 +3,7 @@
 
 usage: drive_window.py SCRIPT STEPS [the script's options]
 
-STEPS is a JSON list of Python expressions in the flowgraph's blocks and setters. A step that
+STEPS is a JSON list of Python expressions in the flowgraph's blocks and `window`. A step that
 gives False is tried again until it does not. After the last, the window is closed, and the
 steps' values are printed as JSON.
 """
@@ -32,6 +32,10 @@ def main():
             super().show()
             self.timer = Qt.QTimer(timeout=self.step)
             self.timer.start(50)
+
+        def slide(self, **settings):
+            for name, value in settings.items():
+                getattr(self, f"_{name}_win").findChild(Qt.QDoubleSpinBox).setValue(value)
 
         def texts(self):
             return [label.text() for label in self.findChildren(Qt.QLabel)]

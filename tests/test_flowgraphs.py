@@ -50,10 +50,10 @@ def run(command):
 def test_a_loopback_delivers_the_file_and_follows_its_sliders(name, doppler_hz):
     steps = [
         f"{WHOLE} and meter.n_good >= 100 and meter.medians()",
-        "[window.set_snr_db(14), window.set_cfo_hz(-90e3), window.set_doppler_hz(400)]",
+        "window.slide(snr_db=14, cfo_hz=-90e3, doppler_hz=400)",
         "meter.n_good",
         "meter.n_good > values[2] + 150 and meter.medians()",
-        "window.texts()",
+        "any('verified' in text for text in window.texts()) and window.texts()",
     ]
     before, _, _, after, texts = run(driven(f"loopback_{name}", steps, *FILES))
     assert Path("out").read_bytes() == DATA
