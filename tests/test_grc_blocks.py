@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every definition in grc/, as GNU Radio Companion's own platform reads it."""
+
+import logging
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from gnuradio import chanest, gr
+from gnuradio.grc.core.platform import Platform
+
+GRC = Path(__file__).parents[1] / "grc"
+IDS = sorted(path.name.removesuffix(".block.yml") for path in GRC.glob("*.block.yml"))
+PROFILES = {
+    "ksp": "link_tx link_rx packet_encoder packet_decoder burst_sync ksp_framer ksp_em_estimator"
+    " polynomial_equalizer",
+    "cp": "cp_framer bem_em_estimator kalman_detector",
+}
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    """GRC with this module's blocks and the few stock ones that a flowgraph needs."""
+    folder = tmp_path_factory.mktemp("grc")
+    stock = Path(gr.prefix()) / "share/gnuradio/grc/blocks"
+    for pattern in ("options.block.yml", "variable.block.yml", "*.domain.yml"):
+        for path in stock.glob(pattern):
+            (folder / path.name).symlink_to(path)
+    problems = []
+    handler = logging.Handler(logging.WARNING)
+    handler.emit = lambda record: problems.append(record.getMessage())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(folder / "cache"))
+        patch.setattr(logging.getLogger("gnuradio.grc"), "handlers", [handler])
+        loaded = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+        loaded.build_library([str(folder), str(GRC)])
+    assert not problems
+    return loaded
+
+
+def placed(platform, block_id, **values):
+    """The block on a new canvas, and GRC's complaints about it other than open ports."""
+    graph = platform.make_flow_graph()
+    graph.import_data(
+        {"options": {"parameters": {"id": "top"}, "states": {}}, "metadata": {"file_format": 1}}
+    )
+    for name, kind, settings in [
+        ("samp_rate", "variable", {"value": "1e6"}),
+        ("block", block_id, values),
+    ]:
+        block = graph.new_block(kind)
+        for key, value in {"id": name, **settings}.items():
+            block.params[key].set_value(value)
+    graph.rewrite()
+    graph.validate()
+    return block, [text for _, text in block.iter_error_messages() if "not connected" not in text]
+
+
+def instantiate(block):
+    """Run the code that GRC would write for the block."""
+    scope = {"self": SimpleNamespace(), "samp_rate": 1e6, "gr": gr}
+    exec(block.templates.render("imports"), scope)
+    if block.is_variable:
+        exec(block.templates.render("var_make"), scope)
+    else:
+        exec(f"self.block = {block.templates.render('make').strip()}", scope)
+    for callback in block.get_callbacks():
+        exec(callback, scope)
+    return scope["self"].block
+
+
+def assert_ports_match(block, made):
+    sides = [
+        (block.active_sinks, "input_signature"),
+        (block.active_sources, "output_signature"),
+    ]
+    for ports, signature_of in sides:
+        if not ports:
+            continue
+        signature = getattr(made.to_basic_block(), signature_of)()
+        streams = [port for port in ports if port.domain == "stream"]
+        assert sum(not port.optional for port in streams) >= signature.min_streams()
+        assert len(streams) <= signature.max_streams() or signature.max_streams() < 0
+        for index, port in enumerate(streams):
+            assert port.item_size == signature.sizeof_stream_item(index), port.name
+
+
+@pytest.mark.parametrize("block_id", IDS)
+def test_a_block_is_made_from_its_defaults_with_the_ports_that_grc_draws(platform, block_id):
+    block, complaints = placed(platform, block_id)
+    assert not complaints
+    assert block.category[0] == "chanest"
+    assert len(block.documentation[""]) > 80
+    assert_ports_match(block, instantiate(block))
+
+
+@pytest.mark.parametrize(
+    ("waveform", "name"), [(key, name) for key in PROFILES for name in PROFILES[key].split()]
+)
+def test_vector_lengths_follow_a_profiles_file(platform, tmp_path, waveform, name):
+    path = tmp_path / "my profile.toml"
+    path.write_text(f'waveform = "{waveform}"\nfft_len = 512\n')
+    options = {"displays": "True"} if name == "link_rx" else {}
+    block, complaints = placed(platform, f"chanest_{name}", profile=repr(str(path)), **options)
+    assert not complaints
+    assert name == "link_tx" or max(port.vlen for port in block.ports()) > 256
+    assert_ports_match(block, instantiate(block))
+
+
+def test_the_profile_variable_takes_a_name_or_a_path_without_quotes(platform, tmp_path):
+    expected = chanest.profile("mobile", sample_rate=2e6)
+    chanest.save_profile("mobile", tmp_path / "saved.toml")
+    for source in ("mobile", tmp_path / "saved.toml"):
+        block, complaints = placed(platform, "chanest_profile", source=source, sample_rate="2e6")
+        assert not complaints
+        assert block.parent.evaluate("block") == instantiate(block) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("profile", {"source": "absent.toml"}),
+        ("ksp_framer", {"profile": "'mobile'"}),
+        ("cp_framer", {"profile": "'ksp'"}),
+        ("link_tx", {"profile": "'absent'"}),
+        ("link_tx", {"gap": "-1"}),
+        ("link_rx", {"profile": "'absent'"}),
+        ("file_sender", {"packet_size": "65520"}),
+        ("radio_to_link", {"sample_rate": "1e6"}),
+    ],
+)
+def test_a_wrong_setting_is_marked_on_the_canvas(platform, name, values):
+    assert placed(platform, f"chanest_{name}", **values)[1]
