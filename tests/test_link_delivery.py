@@ -61,6 +61,9 @@ def test_reported_measurements(profile):
     assert median(reports, "cfo_hz") == pytest.approx(-123_456, abs=10)
     assert median(reports, "doppler_hz") < 50
 
+    _, reports = linklab.run_link(4, 20, 38, profile, cfo_hz=0)
+    assert median(reports, "snr_db") == pytest.approx(38, abs=1)
+
     two_rays = ([0, 6], [0, 0])
     _, reports = linklab.run_link(4, 30, 25, profile, paths=two_rays, doppler_hz=400)
     assert median(reports, "doppler_hz") == pytest.approx(400, rel=0.25)

@@ -37,7 +37,7 @@ std::vector<cfloat> make_preamble_spectrum(const profile& parameters)
 }
 
 /// A chirp under a sine window, at the symbols' power. A white sequence would spill into the
-/// unused band.
+/// unused band. The window is odd, so that the guards add no DC for a receiver to remove.
 std::vector<cfloat> make_guard(const profile& parameters)
 {
     const int len = parameters.guard_len;
@@ -45,7 +45,8 @@ std::vector<cfloat> make_guard(const profile& parameters)
     std::vector<cfloat> guard(len);
     for (int n = 0; n < len; ++n) {
         const double t = n - (len - 1) / 2.0;
-        guard[n] = std::sqrt(2 * band) * std::cos(pi * t / len) * phasor(band * t * t / (2 * len));
+        guard[n] =
+            std::sqrt(2 * band) * std::sin(2 * pi * t / len) * phasor(band * t * t / (2 * len));
     }
     return guard;
 }

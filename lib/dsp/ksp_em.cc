@@ -54,16 +54,26 @@ ksp_em::ksp_em(int fft_len, span<const cfloat> guard, std::vector<float> data_bi
     : d_fft_len(fft_len), d_symbol_len(fft_len + guard.size()), d_data_bins(std::move(data_bins)),
       d_demodulator(fft_len, guard), d_solver(guard.size() + 1), d_response(fft_len, fft::forward),
       d_inverse(fft_len, fft::inverse), d_r(d_symbol_len + guard.size() + 4), d_s(d_r.size()),
-      d_equalized(fft_len), d_sinr(fft_len), d_mean(fft_len), d_variance(fft_len),
-      d_cross(padded_width(guard.size() + 1)), d_column(d_cross.size()), d_previous(d_cross.size())
+      d_filtered(d_r.size()), d_equalized(fft_len), d_sinr(fft_len), d_mean(fft_len),
+      d_variance(fft_len), d_cross(padded_width(guard.size() + 1)), d_column(d_cross.size()),
+      d_previous(d_cross.size())
 {
     std::copy(guard.begin(), guard.end(), d_s.begin() + fft_len);
 }
 
-void ksp_em::load(span<const cfloat> r, int first)
+void ksp_em::load(span<const cfloat> r, int first, span<const cfloat> filter)
 {
+    const auto wrap = [this] {
+        std::copy_n(d_r.begin(), d_symbol_len - d_fft_len, d_r.begin() + d_symbol_len);
+    };
+    first = (first + d_symbol_len - filter.size() / 2) % d_symbol_len;
     std::rotate_copy(r.begin(), r.begin() + first, r.end(), d_r.begin());
-    std::copy_n(d_r.begin(), d_symbol_len - d_fft_len, d_r.begin() + d_symbol_len);
+    wrap();
+    if (!filter.empty()) {
+        weigh_rows(filter, false, d_r.data(), 1, d_symbol_len, d_filtered.data());
+        std::swap(d_r, d_filtered);
+        wrap();
+    }
     d_r_energy = energy(d_r.data(), d_symbol_len);
 }
 

@@ -36,8 +36,9 @@ public:
     /// `data_bins` marks the FFT bins that carry unknown data with 1, and the others with 0.
     ksp_em(int fft_len, span<const cfloat> guard, std::vector<float> data_bins);
 
-    /// Takes a symbol's samples, starting at item `first` and wrapping round.
-    void load(span<const cfloat> r, int first = 0);
+    /// Takes a symbol's samples, starting at item `first` and wrapping round. A symmetric
+    /// `filter` of up to guard_len + 1 taps is applied circularly, and so joins the channel.
+    void load(span<const cfloat> r, int first = 0, span<const cfloat> filter = {});
 
     /// Improves `taps`. `known` holds the pilots in FFT order, and zero in the other bins.
     result iterate(span<const cfloat> known, const settings& options, span<cfloat> taps);
@@ -79,6 +80,7 @@ private:
     // d_r and d_s run on past the symbol with its start again, for circular correlations.
     std::vector<cfloat> d_r;
     std::vector<cfloat> d_s;
+    std::vector<cfloat> d_filtered;
     std::vector<cfloat> d_equalized;
     std::vector<float> d_sinr;
     std::vector<cfloat> d_mean;

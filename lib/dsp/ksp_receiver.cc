@@ -4,8 +4,11 @@
 #include "dsp/fading_rate.h"
 #include "dsp/vector_ops.h"
 
+#include <gnuradio/fft/window.h>
+
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::chanest::dsp {
 namespace {
@@ -23,12 +26,29 @@ std::vector<float> mark_data_bins(const frame_format& format)
     return marks;
 }
 
+/// Flat on the carriers, and zero at half the sample rate. Empty if the guard cannot hold it.
+std::vector<cfloat> design_low_pass(const frame_format& format)
+{
+    const int reach = 2 * format.fft_len() / (format.fft_len() - format.n_occupied());
+    if (2 * reach > format.guard_len()) {
+        return {};
+    }
+    const std::vector<float> window = gr::fft::window::hamming(2 * reach + 1);
+    const float total = std::accumulate(window.begin(), window.end(), 0.0f);
+    std::vector<cfloat> taps;
+    for (int n = -reach; n <= reach; ++n) {
+        taps.emplace_back((n == 0 ? 1 : 0) - (n % 2 == 0 ? 1 : -1) * window[n + reach] / total);
+    }
+    return taps;
+}
+
 } // namespace
 
 ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
     : d_format(parameters), d_max_iterations(max_iterations),
       d_em(parameters.fft_len, d_format.guard(), mark_data_bins(d_format)),
-      d_header(parameters.n_data()), d_ramp(parameters.n_occupied + 1),
+      d_header(parameters.n_data()), d_low_pass(design_low_pass(d_format)),
+      d_ramp(parameters.n_occupied + 1),
       d_leading_rows(d_format.n_leading() * parameters.n_occupied), d_bins(parameters.fft_len),
       d_scratch(std::max(2 * parameters.fft_len, d_format.n_leading() * parameters.n_data()))
 {
@@ -45,10 +65,13 @@ ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
 
 void ksp_receiver::choose_window(const burst_info& burst)
 {
-    // A fractional delay's tails fall quickly at first, and past 22 dB only slowly.
+    // Each tap of margin takes about 4 dB off a fractional delay's tails, down to some -25 dB.
+    // Past that they fall slowly, unless the symbols' leakage near half the rate is filtered out.
     const int guard_len = d_format.guard_len();
     const double snr_db = -10 * std::log10(d_noise_var);
-    const int margin = std::ceil(std::max({ 2.0, snr_db / 4.5 - 0.5, snr_db / 1.6 - 9.4 }));
+    d_filtered = snr_db > 23 && !d_low_pass.empty();
+    const int margin =
+        d_filtered ? d_low_pass.size() / 2 : std::max(2.0, std::ceil(snr_db / 4.5 - 0.5));
     const auto tap_at = [guard_len](double delay) {
         return delay > 0 ? static_cast<int>(std::min<double>(delay, guard_len)) : 0;
     };
@@ -232,7 +255,8 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
             set_window(0, d_format.guard_len() + 1);
         }
         const std::vector<float>* shape = &em_error_shape();
-        d_em.load(symbols.row(symbol, d_format.symbol_len()), d_first_tap);
+        d_em.load(symbols.row(symbol, d_format.symbol_len()), d_first_tap,
+                  d_filtered ? d_low_pass : span<const cfloat>());
 
         ksp_em::result found{ 0, d_noise_var, 0 };
         if (symbol < n_leading) {

@@ -59,6 +59,7 @@ private:
     const int d_max_iterations;
     ksp_em d_em;
     header_codec d_header;
+    const std::vector<cfloat> d_low_pass;
     std::vector<int> d_pilot_bins;
     std::vector<cfloat> d_pilots[2]; ///< in FFT order, for the signs + and -
     std::map<std::pair<int, int>, pilot_stage> d_pilot_stages;
@@ -66,6 +67,7 @@ private:
 
     // The state of the burst at hand.
     int d_first_tap = 0;
+    bool d_filtered = false;
     double d_mean_delay = 0;
     float d_noise_var = 0;
     float d_pilot_surprise = 0; ///< recent mean power of the pilots' innovation

@@ -9,9 +9,10 @@
 namespace gr::chanest::dsp {
 
 preamble_sounder::preamble_sounder(const frame_format& format)
-    : d_format(format), d_period(format.preamble_period()), d_spectrum(d_period, fft::forward),
-      d_impulse(d_period, fft::inverse), d_turned(2 * d_period), d_tapered_filter(d_period),
-      d_profile(d_period)
+    : d_format(format), d_period(format.preamble_period()),
+      d_reach(std::min(format.guard_len() * 3 / 2, d_period * 5 / 16)),
+      d_spectrum(d_period, fft::forward), d_impulse(d_period, fft::inverse), d_turned(2 * d_period),
+      d_tapered_filter(d_period), d_profile(d_period)
 {
     // A Hann taper keeps a path's sidelobes 31 dB down, so that they do not pass for paths.
     const int edge = format.n_occupied() / 2 * (d_period / format.fft_len());
@@ -24,10 +25,10 @@ preamble_sounder::preamble_sounder(const frame_format& format)
     d_taper_spread = std::pow(d_period / (2.0 * edge + 2), 2) / 3;
 }
 
-float preamble_sounder::profile_at(int delay) const
+int preamble_sounder::index_of(int delay) const
 {
     // The periods are taken half a prefix early, which looks like that much delay.
-    return d_profile[(delay + d_format.preamble_prefix() / 2 + d_period) & (d_period - 1)];
+    return (delay + d_format.preamble_prefix() / 2 + d_period) & (d_period - 1);
 }
 
 sounding preamble_sounder::measure(const cfloat* samples, double frequency)
@@ -47,7 +48,16 @@ sounding preamble_sounder::measure(const cfloat* samples, double frequency)
     d_spectrum.execute();
     multiply_items(d_spectrum.out(), d_tapered_filter.data(), d_impulse.in(), d_period);
     d_impulse.execute();
-    std::transform(d_impulse.out(), d_impulse.out() + d_period, d_profile.begin(), power<float>);
+
+    // The empty carrier at DC takes the same amount off every delay. Far from the paths, that
+    // and noise are all there is.
+    cfloat hole = 0;
+    for (int delay = d_reach + 1; delay < d_period - d_reach; ++delay) {
+        hole += d_impulse.out()[index_of(delay)];
+    }
+    hole /= d_period - 2 * d_reach - 1;
+    std::transform(d_impulse.out(), d_impulse.out() + d_period, d_profile.begin(),
+                   [hole](cfloat tap) { return power(tap - hole); });
 
     locate_paths(result);
     return result;
@@ -55,21 +65,19 @@ sounding preamble_sounder::measure(const cfloat* samples, double frequency)
 
 void preamble_sounder::locate_paths(sounding& result)
 {
-    // Look a little past the guard, to be able to say that it is too short.
     const int guard_len = d_format.guard_len();
-    const int reach = std::min(guard_len + guard_len / 2, d_period * 5 / 16);
     double floor = 0;
-    for (int delay = reach + 1; delay < d_period - reach; ++delay) {
+    for (int delay = d_reach + 1; delay < d_period - d_reach; ++delay) {
         floor += profile_at(delay);
     }
-    floor /= d_period - 2 * reach - 1;
+    floor /= d_period - 2 * d_reach - 1;
     result.noise_var = std::clamp(2 * floor / d_taper_energy, 1e-5, 0.99);
 
     const double threshold = std::max(12 * floor, 2e-3 * profile_at(0));
     int first = 0;
     int last = 0;
     double moments[3] = { 1e-30, 0, 0 };
-    for (int delay = -reach; delay <= reach; ++delay) {
+    for (int delay = -d_reach; delay <= d_reach; ++delay) {
         const double strength = profile_at(delay);
         if (strength > threshold) {
             first = std::min(first, delay);

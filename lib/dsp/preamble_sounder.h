@@ -37,10 +37,12 @@ public:
 
 private:
     void locate_paths(sounding& result);
-    float profile_at(int delay) const;
+    int index_of(int delay) const;
+    float profile_at(int delay) const { return d_profile[index_of(delay)]; }
 
     const frame_format& d_format;
     const int d_period;
+    const int d_reach; ///< a little past the guard, to be able to say that it is too short
     fft d_spectrum;
     fft d_impulse;
     std::vector<cfloat> d_turned;

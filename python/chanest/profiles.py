@@ -85,7 +85,7 @@ def _decode(data: bytes) -> str:
 def _from_table(table: dict[str, Any]) -> profile:
     version = table.pop("version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
-        raise ValueError(f"version is {version!r}, and this release reads {FORMAT_VERSION}")
+        raise ValueError(f"version is {version!r}; this release reads the number {FORMAT_VERSION}")
     if unknown := [name for name in table if name not in _FIELDS]:
         raise ValueError(f"unknown key {unknown[0]!r}; the keys are {', '.join(_FIELDS)}")
     if "waveform" not in table:

@@ -85,7 +85,7 @@ def burst(profile, packet, mcs=2, forged_header=None):
 
     t = np.arange(nu) - (nu - 1) / 2
     band = used / n
-    guard = np.sqrt(2 * band) * np.cos(np.pi * t / nu) * np.exp(1j * np.pi * band * t**2 / nu)
+    guard = np.sqrt(2 * band) * np.sin(2 * np.pi * t / nu) * np.exp(1j * np.pi * band * t**2 / nu)
     if profile.waveform == "ksp":
         parts.append(guard)
     for index, row in enumerate(rows):
