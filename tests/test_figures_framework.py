@@ -51,3 +51,14 @@ def test_figure_is_saved_as_picture_and_values(tmp_path):
 def test_bad_usage_is_one_line(cli, args):
     result = cli("figures", *args)
     assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+
+
+def test_every_papers_figure_is_listed_once(cli):
+    numbers = {
+        "ksp": range(2, 7),
+        "cyclic": range(1, 7),
+        "polynomial": (3, 5, 6, 7, 8),
+        "mobility": range(1, 12),
+    }
+    listed = [name.split("-")[:2] for name in cli("figures", "--list").stdout.split()]
+    assert listed == [[paper, str(number)] for paper in numbers for number in numbers[paper]]
