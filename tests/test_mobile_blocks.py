@@ -140,7 +140,11 @@ def test_the_longest_packet_with_a_silent_stretch():
 
 @pytest.mark.parametrize(
     ("settings", "word"),
-    [({"doppler_hz": 4200}, "Doppler"), ({"paths": ([0, 20], [0, 0])}, "delays")],
+    [
+        ({"doppler_hz": 4200}, "Doppler"),
+        ({"paths": ([0, 20], [0, 0])}, "delays"),
+        ({"paths": ([0, 25], [0, -3]), "early": -12}, "delays"),
+    ],
 )
 def test_names_the_cause_beyond_its_range(settings, word):
     reports = receive(bursts(13, 20, mcs="64qam-3/4", snr_db=30, **settings))

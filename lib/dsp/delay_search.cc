@@ -112,6 +112,9 @@ void delay_search::load(look_group& group, span<const cfloat> looks, span<const 
         const cfloat* out = d_transform.out();
         group.correlations.insert(group.correlations.end(), out + size - d_cp_len, out + size);
         group.correlations.insert(group.correlations.end(), out, out + d_candidates - d_cp_len);
+        for (std::size_t i = 0; i < group.profile.size(); i++) {
+            group.profile[i] += power(out[i]);
+        }
         group.energy += energy(look.data(), width);
         group.count++;
     }
@@ -131,6 +134,7 @@ void delay_search::estimate_noise()
 const delay_support& delay_search::find(const channel_looks& looks)
 {
     const span<const float> precision = looks.precision;
+    d_full.profile.assign(d_transform.size(), 0);
     load(d_full, looks.full, precision.subspan(0, looks.n_full));
     load(d_comb, looks.comb, precision.subspan(looks.n_full, looks.n_comb()));
     d_support.delays.clear();
@@ -160,6 +164,26 @@ const delay_support& delay_search::find(const channel_looks& looks)
         d_full.choose(best);
         d_comb.choose(best);
     }
+}
+
+double delay_search::strong_span() const
+{
+    // Above both the strongest path's sidelobes and the peaks of noise.
+    const std::vector<float>& profile = d_full.profile;
+    const float noise = d_support.full_noise_var * d_full.count * d_full.bins.size();
+    const float threshold =
+        std::max(0.15f * *std::max_element(profile.begin(), profile.end()), 8 * noise);
+    const int size = profile.size();
+    const auto at = [&](int step) { return profile[(step + size) % size]; };
+    int first = size;
+    int last = -size;
+    for (int step = d_cp_len - size / 2; step < d_cp_len + size / 2; step++) {
+        if (at(step) > std::max({ threshold, at(step - 1), at(step + 1) })) {
+            first = std::min(first, step);
+            last = step;
+        }
+    }
+    return 0.5 * std::max(last - first, 0);
 }
 
 void delay_search::remember()

@@ -29,6 +29,10 @@ public:
     /// Never empty, even for silence.
     const delay_support& find(const channel_looks& looks);
 
+    /// From the first strong path to the last in the whole rows that find() saw, in samples. It
+    /// covers all delays, so it shows paths that are out of the search's reach.
+    double strong_span() const;
+
     /// Makes later searches a little readier to accept delays near those just found. The bonus is
     /// a fraction of what noise alone scores, so a different channel overrules it.
     void remember();
@@ -42,6 +46,7 @@ private:
         std::vector<cfloat> chosen;       ///< [turn][candidate]: the Gram matrix's Cholesky factor
         std::vector<float> norm;          ///< of what is new in each candidate
         std::vector<float> gain;          ///< the energy that each candidate would explain
+        std::vector<float> profile;       ///< power at every delay, in FFT order; whole rows only
         int count = 0;
         double energy = 0;
         double freedom = 0; ///< dimensions of one look that are still unexplained

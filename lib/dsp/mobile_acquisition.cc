@@ -105,7 +105,7 @@ bool mobile_acquisition::centre(const delay_support& support)
             last = std::max(last, support.delays[i]);
         }
     }
-    d_result.delay_span = last - first;
+    d_result.delay_span = std::max(last - first, d_delays.strong_span());
     if (std::min(first, d_grid.cp_len - last) >= 2) {
         return false;
     }
