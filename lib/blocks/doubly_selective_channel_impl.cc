@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/doubly_selective_channel.h>
 
+#include "blocks/stream_end.h"
 #include "dsp/channel_simulator.h"
 
 #include <gnuradio/block_detail.h>
@@ -72,7 +73,7 @@ public:
             push_with_tags({ static_cast<const gr_complex*>(input_items[0]), std::size_t(count) });
             consume_each(count);
         }
-        if (d_channel.available() == 0 && input_ended()) {
+        if (d_channel.available() == 0 && input_ended(*this)) {
             d_channel.finish();
             if (d_channel.available() == 0) {
                 return WORK_DONE;
@@ -86,13 +87,6 @@ public:
     }
 
 private:
-    bool input_ended()
-    {
-        const auto reader = detail()->input(0);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        return reader->done() && reader->items_available() == 0;
-    }
-
     void push_with_tags(dsp::span<const gr_complex> in)
     {
         const double start = d_channel.next_input_time();

@@ -159,7 +159,7 @@ void burst_synchronizer::deliver(const found_burst& found, std::int64_t intact_e
     } else if (found.fields) {
         burst.cause = "the header is of a waveform version that this release does not know";
     } else if (burst.cause.empty()) {
-        burst.cause = "the header's CRC failed: too much noise, or another profile";
+        burst.cause = "the header's CRC failed: too much noise or Doppler, or another profile";
     }
 
     // With half its symbols gone no packet decodes, and a forged length must not make work.
