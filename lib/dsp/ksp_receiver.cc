@@ -69,9 +69,9 @@ void ksp_receiver::choose_window(const burst_info& burst)
     // Past that they fall slowly, unless the symbols' leakage near half the rate is filtered out.
     const int guard_len = d_format.guard_len();
     const double snr_db = -10 * std::log10(d_noise_var);
-    d_filtered = snr_db > 23 && !d_low_pass.empty();
+    d_filtered = snr_db > 25 && !d_low_pass.empty();
     const int margin =
-        d_filtered ? d_low_pass.size() / 2 : std::max(2.0, std::ceil(snr_db / 4.5 - 0.5));
+        d_filtered ? d_low_pass.size() / 2 : std::max(2.0, std::ceil(snr_db / 4.5 - 1.5));
     const auto tap_at = [guard_len](double delay) {
         return delay > 0 ? static_cast<int>(std::min<double>(delay, guard_len)) : 0;
     };
