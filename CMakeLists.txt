@@ -15,6 +15,10 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
+# Most compile time goes into GNU Radio's, Eigen's and pybind11's headers. Sources are compiled
+# eight at a time, so that those are read less often.
+set(CMAKE_UNITY_BUILD ON CACHE BOOL "Compile several sources as one")
+
 if(CHANEST_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O1 -g1
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB sources CONFIGURE_DEPENDS dsp/*.cc blocks/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS dsp/*/*.cc blocks/*.cc)
 add_library(gnuradio-chanest SHARED ${sources})
 
 target_include_directories(gnuradio-chanest

@@ -3,7 +3,7 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/mobile_format.h"
-#include "dsp/mobile_acquisition.h"
+#include "dsp/mobile/mobile_acquisition.h"
 
 #include <cmath>
 

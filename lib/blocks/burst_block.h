@@ -5,7 +5,7 @@
 #include <gnuradio/chanest/burst_info.h>
 
 #include "blocks/burst_tag.h"
-#include "dsp/types.h"
+#include "dsp/common/types.h"
 
 namespace gr::chanest {
 

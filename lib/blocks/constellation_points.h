@@ -3,7 +3,7 @@
 
 #include <gnuradio/digital/constellation.h>
 
-#include "dsp/ofdm_grid.h"
+#include "dsp/polynomial/ofdm_grid.h"
 
 namespace gr::chanest {
 

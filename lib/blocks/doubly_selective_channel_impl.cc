@@ -2,7 +2,7 @@
 #include <gnuradio/chanest/doubly_selective_channel.h>
 
 #include "blocks/stream_end.h"
-#include "dsp/channel_simulator.h"
+#include "dsp/channel/channel_simulator.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>

@@ -3,8 +3,8 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/mobile_format.h"
-#include "dsp/packet_codec.h"
-#include "dsp/pilot_equalizer.h"
+#include "dsp/frame/packet_codec.h"
+#include "dsp/mobile/pilot_equalizer.h"
 
 #include <algorithm>
 #include <cmath>

@@ -2,7 +2,7 @@
 #include <gnuradio/chanest/ksp_em_estimator.h>
 
 #include "blocks/burst_block.h"
-#include "dsp/ksp_receiver.h"
+#include "dsp/ksp/ksp_receiver.h"
 
 namespace gr::chanest {
 namespace {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/mobile_format.h"
 
-#include "dsp/packet_codec.h"
+#include "dsp/frame/packet_codec.h"
 
 namespace gr::chanest {
 

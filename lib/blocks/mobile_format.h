@@ -3,9 +3,9 @@
 
 #include <gnuradio/chanest/burst_info.h>
 
-#include "dsp/frame_format.h"
-#include "dsp/header_codec.h"
-#include "dsp/mobile_burst.h"
+#include "dsp/frame/frame_format.h"
+#include "dsp/frame/header_codec.h"
+#include "dsp/mobile/mobile_burst.h"
 
 #include <pmt/pmt.h>
 

@@ -2,7 +2,7 @@
 #include <gnuradio/chanest/packet_decoder.h>
 
 #include "blocks/burst_block.h"
-#include "dsp/packet_codec.h"
+#include "dsp/frame/packet_codec.h"
 
 #include <boost/thread/thread.hpp>
 

@@ -2,8 +2,8 @@
 #include <gnuradio/chanest/packet_encoder.h>
 
 #include "blocks/burst_block.h"
-#include "dsp/header_codec.h"
-#include "dsp/packet_codec.h"
+#include "dsp/frame/header_codec.h"
+#include "dsp/frame/packet_codec.h"
 
 #include <atomic>
 #include <condition_variable>

@@ -3,9 +3,9 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/constellation_points.h"
-#include "dsp/frame_equalizer.h"
-#include "dsp/link_equalizer.h"
-#include "dsp/mcs.h"
+#include "dsp/frame/mcs.h"
+#include "dsp/polynomial/frame_equalizer.h"
+#include "dsp/polynomial/link_equalizer.h"
 
 namespace gr::chanest {
 namespace {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/stock_receiver.h"
+#include "dsp/stock/stock_receiver.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-#include "dsp/channel_simulator.h"
+#include "dsp/channel/channel_simulator.h"
 
 #include <gnuradio/chanest/doubly_selective_channel.h>
 

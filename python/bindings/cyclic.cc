@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-#include "dsp/carrier_remover.h"
-#include "dsp/carrier_tracker.h"
-#include "dsp/cyclic_estimate.h"
+#include "dsp/cyclic/carrier_remover.h"
+#include "dsp/cyclic/carrier_tracker.h"
+#include "dsp/cyclic/cyclic_estimate.h"
 
 #include <gnuradio/chanest/cyclic_cfo_estimator.h>
 

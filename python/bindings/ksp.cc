@@ -3,9 +3,9 @@
 
 #include <gnuradio/chanest/ksp_em_estimator.h>
 
-#include "dsp/ksp_em.h"
-#include "dsp/ksp_pilot_estimator.h"
-#include "dsp/vector_ops.h"
+#include "dsp/common/vector_ops.h"
+#include "dsp/ksp/ksp_em.h"
+#include "dsp/ksp/ksp_pilot_estimator.h"
 
 namespace gr::chanest::python {
 namespace {

@@ -9,9 +9,9 @@
 
 #include <gnuradio/hier_block2.h>
 
-#include "dsp/convolutional_code.h"
-#include "dsp/frame_format.h"
-#include "dsp/packet_codec.h"
+#include "dsp/common/convolutional_code.h"
+#include "dsp/frame/frame_format.h"
+#include "dsp/frame/packet_codec.h"
 
 namespace gr::chanest::python {
 namespace {

@@ -4,8 +4,8 @@
 #include <gnuradio/chanest/bem_em_estimator.h>
 #include <gnuradio/chanest/kalman_detector.h>
 
-#include "dsp/bem_em.h"
-#include "dsp/mobile_detector.h"
+#include "dsp/mobile/bem_em.h"
+#include "dsp/mobile/mobile_detector.h"
 
 #include <numeric>
 

@@ -4,8 +4,8 @@
 #include <gnuradio/chanest/ofdm_equalizer_polynomial.h>
 #include <gnuradio/chanest/polynomial_equalizer.h>
 
-#include "dsp/frame_equalizer.h"
-#include "dsp/polynomial_tf.h"
+#include "dsp/polynomial/frame_equalizer.h"
+#include "dsp/polynomial/polynomial_tf.h"
 
 namespace gr::chanest::python {
 namespace {

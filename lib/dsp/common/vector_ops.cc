@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/common/vector_ops.h"
+
+#include "dsp/common/quad.h"
+#include "dsp/common/simd.h"
+
+#include <array>
+
+namespace gr::chanest::dsp {
+namespace {
+
+template <int Quads>
+inline void weigh_columns(span<const cfloat> weights, float sign, const cfloat* rows, int stride,
+                          cfloat* out)
+{
+    quad by_real[Quads] = {};
+    quad by_imag[Quads] = {};
+    for (const cfloat& weight : weights) {
+#pragma GCC unroll 4
+        for (int q = 0; q < Quads; ++q) {
+            const quad items = load_quad(rows + 4 * q);
+            by_real[q] += weight.real() * items;
+            by_imag[q] += weight.imag() * items;
+        }
+        rows += stride;
+    }
+#pragma GCC unroll 4
+    for (int q = 0; q < Quads; ++q) {
+        store_quad(by_real[q] + sign * times_j(by_imag[q]), out + 4 * q);
+    }
+}
+
+} // namespace
+
+CHANEST_SIMD float energy(const cfloat* x, int count)
+{
+    quad even = {};
+    quad odd = {};
+    int i = 0;
+    for (; i + 8 <= count; i += 8) {
+        even += load_quad(x + i) * load_quad(x + i);
+        odd += load_quad(x + i + 4) * load_quad(x + i + 4);
+    }
+    float total = sum_lanes(even + odd);
+    for (; i < count; ++i) {
+        total += power(x[i]);
+    }
+    return total;
+}
+
+CHANEST_SIMD cfloat inner_product(const cfloat* x, const cfloat* y, int count)
+{
+    quad real = {};
+    quad imag = {};
+    int i = 0;
+    for (; i + 4 <= count; i += 4) {
+        real += load_quad(x + i) * load_quad(y + i);
+        imag += load_quad(x + i) * times_j(load_quad(y + i));
+    }
+    cfloat total(sum_lanes(real), sum_lanes(imag));
+    for (; i < count; ++i) {
+        total += x[i] * std::conj(y[i]);
+    }
+    return total;
+}
+
+CHANEST_SIMD void add_scaled(cfloat gain, const cfloat* x, cfloat* y, int count)
+{
+    int i = 0;
+    for (; i + 4 <= count; i += 4) {
+        store_quad(load_quad(y + i) + scaled(gain, load_quad(x + i)), y + i);
+    }
+    for (; i < count; ++i) {
+        y[i] += gain * x[i];
+    }
+}
+
+CHANEST_SIMD void copy_scaled(float gain, const cfloat* x, cfloat* out, int count)
+{
+    const auto* in = reinterpret_cast<const float*>(x);
+    auto* parts = reinterpret_cast<float*>(out);
+#pragma omp simd
+    for (int i = 0; i < 2 * count; ++i) {
+        parts[i] = gain * in[i];
+    }
+}
+
+CHANEST_SIMD void multiply_items(const cfloat* x, const cfloat* y, cfloat* out, int count)
+{
+    int i = 0;
+    for (; i + 4 <= count; i += 4) {
+        const quad a = load_quad(x + i);
+        const quad b = load_quad(y + i);
+        store_quad(a * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6) +
+                       times_j(a) * __builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7),
+                   out + i);
+    }
+    for (; i < count; ++i) {
+        out[i] = x[i] * y[i];
+    }
+}
+
+void fill_phasors(cdouble first, double frequency, span<cfloat> out)
+{
+    // Each doubling turns a copy of what is there, so rounding grows with the logarithm.
+    std::fill(out.begin(), out.end(), 0);
+    out[0] = first;
+    cdouble turn = phasor(frequency);
+    for (std::size_t done = 1; done < out.size(); done *= 2, turn *= turn) {
+        add_scaled(cfloat(turn), out.data(), out.data() + done, std::min(done, out.size() - done));
+    }
+}
+
+CHANEST_SIMD void shift_frequency(const cfloat* in, cdouble gain, double frequency,
+                                  span<cfloat> out)
+{
+    constexpr std::size_t run = 128;
+    std::array<cfloat, run> within;
+    fill_phasors(1, frequency, within);
+    const cdouble turn = phasor(frequency * run);
+    for (std::size_t done = 0; done < out.size(); done += run, gain *= turn) {
+        std::array<cfloat, run> phasors{};
+        add_scaled(cfloat(gain), within.data(), phasors.data(), run);
+        multiply_items(in + done, phasors.data(), &out[done], std::min(run, out.size() - done));
+    }
+}
+
+CHANEST_SIMD void weigh_rows(span<const cfloat> weights, bool conjugate, const cfloat* rows,
+                             int stride, int width, cfloat* out)
+{
+    const float sign = conjugate ? -1 : 1;
+    for (int left = padded_width(width) / 4; left > 0;) {
+        // Fewer than three groups leave the adders waiting, so five are split as three and two.
+        const int quads = left == 5 || left == 6 ? 3 : std::min(left, 4);
+        switch (quads) {
+        case 1:
+            weigh_columns<1>(weights, sign, rows, stride, out);
+            break;
+        case 2:
+            weigh_columns<2>(weights, sign, rows, stride, out);
+            break;
+        case 3:
+            weigh_columns<3>(weights, sign, rows, stride, out);
+            break;
+        default:
+            weigh_columns<4>(weights, sign, rows, stride, out);
+        }
+        left -= quads;
+        rows += 4 * quads;
+        out += 4 * quads;
+    }
+}
+
+} // namespace gr::chanest::dsp

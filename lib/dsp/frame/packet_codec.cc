@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/frame/packet_codec.h"
+
+#include <gnuradio/digital/crc.h>
+
+namespace gr::chanest::dsp {
+namespace {
+
+constexpr int crc32_len = 4;
+
+std::uint32_t crc32_of(span<const std::uint8_t> bytes)
+{
+    static digital::crc crc(32, 0x04C11DB7, 0xFFFFFFFF, 0xFFFFFFFF, true, true);
+    return crc.compute(bytes.data(), bytes.size());
+}
+
+} // namespace
+
+int packet_codec::n_symbols(int length, mcs scheme) const
+{
+    return d_symbols.symbols_needed(length + crc32_len, scheme);
+}
+
+void packet_codec::encode(span<const std::uint8_t> packet, mcs scheme, span<cfloat> carriers)
+{
+    const std::uint32_t crc = crc32_of(packet);
+    d_frame.assign(packet.begin(), packet.end());
+    for (int i = 0; i < crc32_len; ++i) {
+        d_frame.push_back(crc >> (8 * i));
+    }
+    d_symbols.encode(d_frame, scheme, carriers);
+}
+
+bool packet_codec::decode(span<const cfloat> equalized, span<const float> sinr, mcs scheme,
+                          int length)
+{
+    d_frame.resize(length + crc32_len);
+    d_symbols.decode(equalized, sinr, scheme, d_frame);
+    std::uint32_t crc = 0;
+    for (int i = 0; i < crc32_len; ++i) {
+        crc |= static_cast<std::uint32_t>(d_frame[length + i]) << (8 * i);
+    }
+    return crc == crc32_of(packet());
+}
+
+span<const std::uint8_t> packet_codec::packet() const
+{
+    return { d_frame.data(), d_frame.size() - crc32_len };
+}
+
+void packet_codec::reencode(mcs scheme, span<cfloat> carriers)
+{
+    d_symbols.encode(d_frame, scheme, carriers);
+}
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/frame/symbol_codec.h"
+
+namespace gr::chanest::dsp {
+
+/// The header's length field is 16 bits wide.
+constexpr int max_packet_len = 65535;
+
+/// A packet and its CRC-32 on the data carriers of a burst's payload symbols.
+class packet_codec
+{
+public:
+    explicit packet_codec(int n_data) : d_symbols(n_data) {}
+
+    /// The number of payload symbols for a packet of `length` bytes.
+    int n_symbols(int length, mcs scheme) const;
+
+    /// Fills `carriers`, which holds n_symbols() * n_data items.
+    void encode(span<const std::uint8_t> packet, mcs scheme, span<cfloat> carriers);
+
+    /// Decodes a packet of `length` bytes, and returns whether its CRC holds.
+    bool decode(span<const cfloat> equalized, span<const float> sinr, mcs scheme, int length);
+
+    /// What decode() last gave, right or wrong.
+    span<const std::uint8_t> packet() const;
+
+    /// The carriers that would have been sent if decode() were right: decoder feedback.
+    void reencode(mcs scheme, span<cfloat> carriers);
+
+private:
+    symbol_codec d_symbols;
+    std::vector<std::uint8_t> d_frame;
+};
+
+} // namespace gr::chanest::dsp

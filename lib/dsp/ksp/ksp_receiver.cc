@@ -1,0 +1,301 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/ksp/ksp_receiver.h"
+
+#include "dsp/common/vector_ops.h"
+#include "dsp/ksp/fading_rate.h"
+
+#include <gnuradio/fft/window.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::chanest::dsp {
+namespace {
+
+constexpr std::size_t max_cached_bytes = 16 << 20;
+constexpr float ksp_noise_floor = 1e-5f;
+
+std::vector<float> mark_data_bins(const frame_format& format)
+{
+    require(format.is_ksp(), "ksp_em_estimator needs a profile whose waveform is 'ksp'");
+    std::vector<float> marks(format.fft_len());
+    for (const int position : format.data_positions()) {
+        marks[bin_of(format.carriers()[position], format.fft_len())] = 1;
+    }
+    return marks;
+}
+
+/// Flat on the carriers, and zero at half the sample rate. Empty if the guard cannot hold it.
+std::vector<cfloat> design_low_pass(const frame_format& format)
+{
+    const int reach = 2 * format.fft_len() / (format.fft_len() - format.n_occupied());
+    if (2 * reach > format.guard_len()) {
+        return {};
+    }
+    const std::vector<float> window = gr::fft::window::hamming(2 * reach + 1);
+    const float total = std::accumulate(window.begin(), window.end(), 0.0f);
+    std::vector<cfloat> taps;
+    for (int n = -reach; n <= reach; ++n) {
+        taps.emplace_back((n == 0 ? 1 : 0) - (n % 2 == 0 ? 1 : -1) * window[n + reach] / total);
+    }
+    return taps;
+}
+
+} // namespace
+
+ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
+    : d_format(parameters), d_max_iterations(max_iterations),
+      d_em(parameters.fft_len, d_format.guard(), mark_data_bins(d_format)),
+      d_header(parameters.n_data()), d_low_pass(design_low_pass(d_format)),
+      d_ramp(parameters.n_occupied + 1),
+      d_leading_rows(d_format.n_leading() * parameters.n_occupied), d_bins(parameters.fft_len),
+      d_scratch(std::max(2 * parameters.fft_len, d_format.n_leading() * parameters.n_data()))
+{
+    require(max_iterations >= 0 && max_iterations <= 100, "iterations must be from 0 to 100");
+    d_pilots[0].resize(parameters.fft_len);
+    d_pilots[1].resize(parameters.fft_len);
+    for (int i = 0; i < d_format.n_pilots(); ++i) {
+        const int carrier = d_format.carriers()[d_format.pilot_positions()[i]];
+        const int bin = d_pilot_bins.emplace_back(bin_of(carrier, parameters.fft_len));
+        d_pilots[0][bin] = d_format.pilot_pattern()[i];
+        d_pilots[1][bin] = -d_format.pilot_pattern()[i];
+    }
+}
+
+void ksp_receiver::choose_window(const burst_info& burst)
+{
+    // Each tap of margin takes about 4 dB off a fractional delay's tails, down to some -25 dB.
+    // Past that they fall slowly, unless the symbols' leakage near half the rate is filtered out.
+    const int guard_len = d_format.guard_len();
+    const double snr_db = -10 * std::log10(d_noise_var);
+    d_filtered = snr_db > 25 && !d_low_pass.empty();
+    const int margin =
+        d_filtered ? d_low_pass.size() / 2 : std::max(2.0, std::ceil(snr_db / 4.5 - 1.5));
+    const auto tap_at = [guard_len](double delay) {
+        return delay > 0 ? static_cast<int>(std::min<double>(delay, guard_len)) : 0;
+    };
+    const int first = tap_at(burst.first_path - margin);
+    const int last = std::max(first, tap_at(burst.last_path + margin));
+    d_mean_delay = (first + last) / 2.0;
+    d_predicted.clear();
+    d_first_tap = first;
+    set_window(first, last - first + 1);
+}
+
+void ksp_receiver::set_window(int first_tap, int n_taps)
+{
+    d_predicted.insert(d_predicted.begin(), d_first_tap - first_tap, 0);
+    d_predicted.resize(n_taps);
+    d_taps.resize(n_taps);
+    d_first_tap = first_tap;
+
+    const int edge = d_format.n_occupied() / 2;
+    const double slope = (d_mean_delay - first_tap) / d_format.fft_len();
+    fill_phasors(phasor(-slope * edge), slope, d_ramp);
+    std::copy(d_ramp.begin() + edge + 1, d_ramp.end(), d_ramp.begin() + edge); // no DC carrier
+}
+
+float ksp_receiver::ridge() const
+{
+    // The stream has unit level, which the taps share.
+    return d_noise_var * d_taps.size() * d_format.n_occupied() / d_format.fft_len();
+}
+
+std::vector<float> ksp_receiver::shape_of(const std::vector<cfloat>& covariance)
+{
+    // f^H C f for every carrier is the transform of the sums along C's diagonals.
+    const int n_taps = d_taps.size();
+    std::vector<cfloat> sums(n_taps);
+    for (int row = 0; row < n_taps; ++row) {
+        for (int column = 0; column <= row; ++column) {
+            sums[row - column] += (row == column ? 1.0f : 2.0f) * covariance[row * n_taps + column];
+        }
+    }
+    const cfloat* bins = d_em.response(sums);
+    std::vector<float> shape;
+    for (const int carrier : d_format.carriers()) {
+        shape.push_back(std::max(bins[bin_of(carrier, d_format.fft_len())].real(), 1e-4f));
+    }
+    return shape;
+}
+
+const ksp_receiver::pilot_stage& ksp_receiver::pilot_stage_for(float ridge)
+{
+    const int n_taps = d_taps.size();
+    const int step = std::clamp(std::ilogb(ridge) / 2, -3, 5); // of 6 dB
+    const auto found = d_pilot_stages.find({ n_taps, step });
+    if (found != d_pilot_stages.end()) {
+        return found->second;
+    }
+    const std::size_t widest = d_format.guard_len() + 1;
+    if (d_pilot_stages.size() * 16 * widest * (widest + 2 * d_format.n_pilots()) >
+        max_cached_bytes) {
+        d_pilot_stages.clear();
+    }
+    const auto make = [&](int sign) {
+        std::vector<cfloat> pilots(d_pilot_bins.size());
+        std::transform(d_pilot_bins.begin(), d_pilot_bins.end(), pilots.begin(),
+                       [&](int bin) { return d_pilots[sign][bin]; });
+        return ksp_pilot_estimator(d_format.fft_len(), d_format.guard(), d_pilot_bins, pilots,
+                                   n_taps, std::ldexp(2.0, 2 * step));
+    };
+    pilot_stage stage{ { make(0), make(1) }, {} };
+    stage.error_shape = shape_of(stage.with_sign[0].covariance());
+    return d_pilot_stages.emplace(std::pair(n_taps, step), std::move(stage)).first->second;
+}
+
+const std::vector<float>& ksp_receiver::em_error_shape()
+{
+    // That of one typical symbol. It differs from one to the next by a few percent.
+    const auto [entry, is_new] = d_em_error_shapes.try_emplace(d_taps.size());
+    if (is_new) {
+        std::vector<cfloat> header(d_format.n_leading() * d_format.n_data());
+        std::vector<cfloat> row(d_format.n_occupied());
+        std::vector<cfloat> taps(d_taps.size());
+        d_header.encode({}, header);
+        d_format.fill_row(0, header, row);
+        d_format.row_to_bins(row.data(), 1, d_bins.data());
+        d_em.fit_known(d_bins, 0.1f, taps);
+        entry->second = shape_of(d_em.covariance(taps.size()));
+    }
+    return entry->second;
+}
+
+const ksp_receiver::pilot_stage& ksp_receiver::estimate_from_pilots(int symbol)
+{
+    // What surprises the pilots beyond the noise is how far the channel has moved.
+    const int n_taps = d_taps.size();
+    const float noise = d_noise_var * d_em.noise_gain(d_format.guard_len() + 1);
+    const float moved = std::max(d_pilot_surprise - noise, 0.1f * noise);
+    const pilot_stage& stage = pilot_stage_for(d_noise_var * n_taps / moved);
+    const ksp_pilot_estimator& pilots = stage.with_sign[frame_format::pilot_sign(symbol) < 0];
+
+    cfloat* surprise = d_scratch.data();
+    cfloat* correction = surprise + d_format.fft_len();
+    const float surprise_power =
+        pilots.innovation(d_em.carriers_with_guard(), d_predicted, surprise);
+    d_pilot_surprise += 0.3f * (surprise_power - d_pilot_surprise);
+    pilots.correction(surprise, correction);
+    std::transform(d_predicted.begin(), d_predicted.end(), correction, d_taps.begin(),
+                   std::plus<>());
+    return stage;
+}
+
+void ksp_receiver::follow(float error_var)
+{
+    // Average over symbols for as long as their differences are only noise.
+    const int n_taps = d_taps.size();
+    const cfloat advance = d_turn == cfloat(0) ? 1 : d_turn / std::sqrt(power(d_turn));
+    d_turn = 0.8f * d_turn + advance * inner_product(d_taps.data(), d_predicted.data(), n_taps);
+    d_turn = power(d_turn) > 1e-20f ? d_turn : 0;
+
+    cfloat* change = d_scratch.data();
+    std::transform(d_taps.begin(), d_taps.end(), d_predicted.begin(), change, std::minus<>());
+    d_change += 0.3f * (energy(change, n_taps) - d_change);
+    const float gain = std::max(1 - error_var / (d_change + 1e-20f), 0.4f);
+    const cfloat next = d_turn == cfloat(0) ? 1 : d_turn / std::sqrt(power(d_turn));
+    for (int tap = 0; tap < n_taps; ++tap) {
+        d_predicted[tap] = next * (d_predicted[tap] + gain * change[tap]);
+    }
+}
+
+void ksp_receiver::write_row(int symbol, const cfloat* carriers, const std::vector<float>& shape,
+                             float error_scale, const output& out)
+{
+    const int width = d_format.n_occupied();
+    const int half = width / 2;
+    const auto turn_into = [&](const cfloat* bins, cfloat* row) {
+        multiply_items(bins + d_format.fft_len() - half, d_ramp.data(), row, half);
+        multiply_items(bins + 1, d_ramp.data() + half, row + half, half);
+    };
+    turn_into(carriers, out.carriers.row(symbol, width).data());
+    turn_into(d_em.response(d_taps), out.response.row(symbol, width).data());
+    std::transform(shape.begin(), shape.end(), out.error_var.row(symbol, width).begin(),
+                   [error_scale](float share) { return share * error_scale; });
+}
+
+float ksp_receiver::noise_on_pilots(const output& out, int n_symbols) const
+{
+    // The M-step's residual spans the empty band too. Soft bits need what is on the carriers.
+    double residual = 0;
+    for (int symbol = 0; symbol < n_symbols; ++symbol) {
+        const std::size_t row = symbol * d_format.n_occupied();
+        const float sign = frame_format::pilot_sign(symbol);
+        for (int i = 0; i < d_format.n_pilots(); ++i) {
+            const std::size_t cell = row + d_format.pilot_positions()[i];
+            residual +=
+                power(out.carriers[cell] - sign * d_format.pilot_pattern()[i] * out.response[cell]);
+        }
+    }
+    const double left_by_fit = 1 - static_cast<double>(d_taps.size()) / d_format.symbol_len();
+    return residual / (n_symbols * d_format.n_pilots() * left_by_fit);
+}
+
+void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const output& out)
+{
+    const int n_symbols = symbols.size() / d_format.symbol_len();
+    const int n_leading = d_format.n_leading();
+    const header fields{ static_cast<int>(burst.length), mcs::find(burst.mcs).value_or(mcs{}) };
+    const span<cfloat> header_carriers(d_scratch.data(), n_leading * d_format.n_data());
+    d_header.encode(fields, header_carriers);
+    d_format.fill_leading_rows(header_carriers, d_leading_rows);
+
+    d_noise_var = burst.noise_var > ksp_noise_floor ? burst.noise_var : ksp_noise_floor;
+    d_pilot_surprise = d_change = 0;
+    d_turn = 0;
+    choose_window(burst);
+
+    float opening_noise = 0;
+    int iterations = 0;
+    for (int symbol = 0; symbol < n_symbols; ++symbol) {
+        // A path that the preamble met in a fade shows up later as noise.
+        if (symbol >= n_leading && d_noise_var > 2 * opening_noise &&
+            static_cast<int>(d_taps.size()) <= d_format.guard_len()) {
+            set_window(0, d_format.guard_len() + 1);
+        }
+        const std::vector<float>* shape = &em_error_shape();
+        d_em.load(symbols.row(symbol, d_format.symbol_len()), d_first_tap,
+                  d_filtered ? d_low_pass : span<const cfloat>());
+
+        ksp_em::result found{ 0, d_noise_var, 0 };
+        if (symbol < n_leading) {
+            d_format.row_to_bins(&d_leading_rows[symbol * d_format.n_occupied()], 1, d_bins.data());
+            found.noise_var = d_em.fit_known(d_bins, ridge(), d_taps);
+            d_predicted = symbol == 0 ? d_taps : d_predicted;
+        } else if (const pilot_stage& stage = estimate_from_pilots(symbol); d_max_iterations == 0) {
+            shape = &stage.error_shape;
+        } else {
+            const ksp_em::settings options{ fields.scheme.constellation(), d_noise_var, ridge(),
+                                            d_max_iterations };
+            found = d_em.iterate(d_pilots[frame_format::pilot_sign(symbol) < 0], options, d_taps);
+        }
+        iterations += found.iterations;
+        d_noise_var += std::max(1.0f / (symbol + 2), 0.2f) * (found.noise_var - d_noise_var);
+        d_noise_var = std::max(d_noise_var, ksp_noise_floor);
+        opening_noise = symbol < n_leading ? d_noise_var : opening_noise;
+
+        const float error_scale = d_noise_var / (1 - found.missing);
+        const cfloat* carriers =
+            found.iterations > 0 ? d_em.last_carriers() : d_em.carriers(d_taps);
+        write_row(symbol, carriers, *shape, error_scale, out);
+        const bool pilots_only = symbol >= n_leading && d_max_iterations == 0;
+        follow(pilots_only ? 0 : error_scale * d_taps.size() / d_format.n_occupied());
+    }
+
+    burst.noise_var = std::max(noise_on_pilots(out, n_symbols), ksp_noise_floor);
+    burst.iterations = static_cast<double>(iterations) / std::max(n_symbols - n_leading, 1);
+
+    const double noise_var = burst.noise_var / d_em.noise_gain(d_taps.size());
+    const fading_rate seen = measure_fading(out.response, d_format.n_occupied());
+    const double symbol_rate = d_format.parameters().sample_rate / d_format.symbol_len();
+    const double band = static_cast<double>(d_format.n_occupied()) / d_format.fft_len();
+    burst.snr_db = 10 * std::log10(std::max(seen.power * band / noise_var, 1e-3));
+    burst.cfo_hz += seen.frequency * symbol_rate;
+    burst.doppler_hz = seen.doppler * symbol_rate;
+    if (seen.doppler > 0.05 && burst.cause.empty()) {
+        burst.cause = "the channel changes within a symbol: use the mobile profile";
+    }
+}
+
+} // namespace gr::chanest::dsp

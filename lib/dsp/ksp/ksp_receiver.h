@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/chanest/burst_info.h>
+
+#include "dsp/frame/frame_format.h"
+#include "dsp/frame/header_codec.h"
+#include "dsp/ksp/ksp_em.h"
+#include "dsp/ksp/ksp_pilot_estimator.h"
+
+#include <map>
+
+namespace gr::chanest::dsp {
+
+/// Runs the pilot-only estimate and EM over each symbol of a burst.
+///
+/// A radio needs three things that the paper does not. The taps cover the paths that the
+/// preamble showed, with a margin for their fractional delays that grows with the SNR. There
+/// are fewer pilots than taps, so the pilot-only estimate has the channel of the symbols before
+/// as its prior mean. And the noise variance comes from the M-step's residual.
+class ksp_receiver
+{
+public:
+    /// One row of frame_format for each symbol.
+    struct output {
+        span<cfloat> carriers; ///< without the guards
+        span<cfloat> response; ///< with the paths' mean delay taken out, as it is of `carriers`
+        span<float> error_var; ///< of `response`
+    };
+
+    /// With `max_iterations` zero, the estimates are the pilot-only ones.
+    ksp_receiver(const profile& parameters, int max_iterations);
+
+    const frame_format& format() const { return d_format; }
+
+    /// `symbols` is burst_synchronizer's output. Refines the measurements in `burst`.
+    void receive(span<const cfloat> symbols, burst_info& burst, const output& out);
+
+private:
+    /// What depends only on the number of taps and on the ridge, which is rounded.
+    struct pilot_stage {
+        ksp_pilot_estimator with_sign[2];
+        std::vector<float> error_shape; ///< error variance on each carrier over the noise's
+    };
+
+    void choose_window(const burst_info& burst);
+    void set_window(int first_tap, int n_taps);
+    std::vector<float> shape_of(const std::vector<cfloat>& covariance);
+    const pilot_stage& pilot_stage_for(float ridge);
+    const std::vector<float>& em_error_shape();
+    const pilot_stage& estimate_from_pilots(int symbol);
+    void follow(float error_var);
+    void write_row(int symbol, const cfloat* carriers, const std::vector<float>& shape,
+                   float error_scale, const output& out);
+    float ridge() const;
+    float noise_on_pilots(const output& out, int n_symbols) const;
+
+    const frame_format d_format;
+    const int d_max_iterations;
+    ksp_em d_em;
+    header_codec d_header;
+    const std::vector<cfloat> d_low_pass;
+    std::vector<int> d_pilot_bins;
+    std::vector<cfloat> d_pilots[2]; ///< in FFT order, for the signs + and -
+    std::map<std::pair<int, int>, pilot_stage> d_pilot_stages;
+    std::map<int, std::vector<float>> d_em_error_shapes;
+
+    // The state of the burst at hand.
+    int d_first_tap = 0;
+    bool d_filtered = false;
+    double d_mean_delay = 0;
+    float d_noise_var = 0;
+    float d_pilot_surprise = 0; ///< recent mean power of the pilots' innovation
+    float d_change = 0;         ///< recent mean energy of estimate minus prediction
+    cfloat d_turn = 0;          ///< its angle is the common phase's advance in a symbol
+    std::vector<cfloat> d_predicted;
+    std::vector<cfloat> d_taps;
+
+    std::vector<cfloat> d_ramp;
+    std::vector<cfloat> d_leading_rows;
+    std::vector<cfloat> d_bins;
+    std::vector<cfloat> d_scratch;
+};
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/stock/crc_repair.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::chanest::dsp {
+
+span<const int> crc_repair::find(span<const float> llr, span<const std::uint32_t> signatures,
+                                 std::uint32_t syndrome)
+{
+    // log P(pattern) = -(sum of |llr| over its bits) - (sum of log(1 + exp(-|llr|)) over all)
+    d_budget = std::log(static_cast<float>(std::max(d_tries, 1)));
+    d_suspects.clear();
+    d_best.clear();
+    for (std::size_t bit = 0; bit < llr.size() && d_budget > 0; bit++) {
+        const float cost = std::abs(llr[bit]);
+        if (!(cost > 20)) {
+            d_budget -= std::log1p(std::exp(-cost));
+            if (cost < d_budget) {
+                d_suspects.push_back({ cost, signatures[bit], static_cast<int>(bit) });
+            }
+        }
+    }
+    if (d_budget > 0) {
+        std::sort(d_suspects.begin(), d_suspects.end(),
+                  [](const suspect& a, const suspect& b) { return a.cost < b.cost; });
+        search(0, 0, syndrome);
+    }
+    return d_best;
+}
+
+void crc_repair::search(std::size_t first, float spent, std::uint32_t syndrome)
+{
+    for (std::size_t i = first; i < d_suspects.size(); i++) {
+        const suspect& next = d_suspects[i];
+        if (spent + next.cost >= d_budget) {
+            return;
+        }
+        d_flipped.push_back(next.bit);
+        if (syndrome == next.signature) {
+            d_best = d_flipped;
+            d_budget = spent + next.cost; // from here on, only likelier patterns count
+        } else {
+            search(i + 1, spent + next.cost, syndrome ^ next.signature);
+        }
+        d_flipped.pop_back();
+    }
+}
+
+} // namespace gr::chanest::dsp

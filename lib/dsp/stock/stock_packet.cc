@@ -1,0 +1,156 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/stock/stock_packet.h"
+
+#include <gnuradio/digital/lfsr.h>
+
+#include <algorithm>
+
+namespace gr::chanest::dsp {
+
+namespace {
+
+constexpr int stock_header_bits = 32;
+/// A wrong header costs only time, since the payload has its own CRC.
+constexpr int stock_header_tries = 256;
+
+/// Items of `width` bits each from the stock scrambler. A seed of zero gives zeros.
+std::vector<std::uint8_t> stock_scrambler(int seed, std::size_t items, int width)
+{
+    digital::lfsr generator(0x8a, seed, 7);
+    std::vector<std::uint8_t> sequence(items);
+    for (auto& item : sequence) {
+        for (int bit = 0; bit < width; bit++) {
+            item |= generator.next_bit() << bit;
+        }
+    }
+    return sequence;
+}
+
+stock_header_codec::fields stock_header_fields(std::uint32_t word)
+{
+    return { static_cast<int>(word & 0xfff), static_cast<int>((word >> 12) & 0xfff) };
+}
+
+} // namespace
+
+stock_header_codec::stock_header_codec(const stock_waveform& waveform)
+    : d_crc(8, 0x07, 0xff, 0x00, false, false),
+      d_bits_per_point(bits_per_point(waveform.header_points())),
+      d_scrambler(stock_scrambler(
+          waveform.scrambled() ? 0x6f : 0,
+          waveform.data_columns(waveform.header_row()).size() * d_bits_per_point, 1)),
+      d_repair(stock_header_tries)
+{
+    for (int bit = 0; bit < stock_header_bits; bit++) {
+        const std::uint32_t flipped = 1U << bit;
+        d_signatures.push_back(word_of(stock_header_fields(flipped)) ^ word_of({}) ^ flipped);
+    }
+}
+
+std::uint32_t stock_header_codec::word_of(fields header)
+{
+    const auto length = static_cast<std::uint32_t>(header.frame_bytes);
+    const auto number = static_cast<std::uint32_t>(header.packet_num);
+    const std::uint8_t checked[] = { static_cast<std::uint8_t>(length),
+                                     static_cast<std::uint8_t>(length >> 8),
+                                     static_cast<std::uint8_t>(number),
+                                     static_cast<std::uint8_t>(number >> 8) };
+    return length | number << 12 | static_cast<std::uint32_t>(d_crc.compute(checked, 4)) << 24;
+}
+
+int stock_header_codec::unknown_cells() const
+{
+    const int bits = std::min(static_cast<int>(d_scrambler.size()), stock_header_bits);
+    return (bits + d_bits_per_point - 1) / d_bits_per_point;
+}
+
+int stock_header_codec::point_index(fields header, int cell)
+{
+    const std::uint32_t word = cell < unknown_cells() ? word_of(header) : 0;
+    int index = 0;
+    for (int i = 0; i < d_bits_per_point; i++) {
+        const int bit = cell * d_bits_per_point + i;
+        const int plain = bit < stock_header_bits ? static_cast<int>((word >> bit) & 1) : 0;
+        index |= (plain ^ d_scrambler[bit]) << i;
+    }
+    return index;
+}
+
+std::optional<stock_header_codec::fields> stock_header_codec::decode(span<const float> llr)
+{
+    const auto bits = std::min<std::size_t>(llr.size(), stock_header_bits);
+    std::uint32_t word = 0;
+    for (std::size_t bit = 0; bit < bits; bit++) {
+        word |= static_cast<std::uint32_t>((llr[bit] > 0) != (d_scrambler[bit] != 0)) << bit;
+    }
+    const auto sent = static_cast<std::uint32_t>((std::uint64_t{ 1 } << bits) - 1);
+    const std::uint32_t syndrome = (word_of(stock_header_fields(word)) ^ word) & sent;
+    if (syndrome != 0) {
+        if (bits < stock_header_bits) {
+            return std::nullopt;
+        }
+        const auto flips = d_repair.find(llr.subspan(0, bits), d_signatures, syndrome);
+        if (flips.empty()) {
+            return std::nullopt;
+        }
+        for (const int bit : flips) {
+            word ^= 1U << bit;
+        }
+    }
+    const fields header = stock_header_fields(word);
+    if (header.frame_bytes <= stock_waveform::crc_bytes) {
+        return std::nullopt;
+    }
+    return header;
+}
+
+stock_payload_codec::stock_payload_codec(const stock_waveform& waveform, int repair_tries)
+    : d_crc(32, 0x04c11db7, 0xffffffff, 0xffffffff, true, true),
+      d_scrambler(
+          stock_scrambler(waveform.scrambled() ? 0x7f : 0, stock_waveform::max_frame_bytes, 8)),
+      d_signatures(8 * stock_waveform::max_frame_bytes), d_repair(repair_tries)
+{
+    // A bit that is n from the end adds x^n, modulo the polynomial, here in reflected form.
+    std::uint32_t remainder = 1U << 31;
+    for (auto signature = d_signatures.rbegin(); signature != d_signatures.rend(); ++signature) {
+        *signature = remainder;
+        remainder = (remainder >> 1) ^ ((remainder & 1) != 0 ? 0xedb88320 : 0);
+    }
+    d_frame.reserve(stock_waveform::max_frame_bytes);
+}
+
+bool stock_payload_codec::decode(span<const float> llr)
+{
+    d_frame.resize(llr.size() / 8);
+    for (std::size_t i = 0; i < d_frame.size(); i++) {
+        int byte = 0;
+        for (int bit = 0; bit < 8; bit++) {
+            byte |= static_cast<int>(llr[8 * i + bit] > 0) << bit;
+        }
+        d_frame[i] = static_cast<std::uint8_t>(byte ^ d_scrambler[i]);
+    }
+    const std::size_t size = bytes().size();
+    d_syndrome = static_cast<std::uint32_t>(d_crc.compute(d_frame.data(), size));
+    for (int i = 0; i < stock_waveform::crc_bytes; i++) {
+        d_syndrome ^= static_cast<std::uint32_t>(d_frame[size + i]) << (8 * i);
+    }
+    return d_syndrome == 0;
+}
+
+int stock_payload_codec::repair(span<const float> llr)
+{
+    const span<const std::uint32_t> all(d_signatures);
+    const auto flips =
+        d_repair.find(llr, all.subspan(all.size() - llr.size(), llr.size()), d_syndrome);
+    for (const int bit : flips) {
+        d_frame[bit / 8] ^= 1U << (bit % 8);
+    }
+    return static_cast<int>(flips.size());
+}
+
+span<const std::uint8_t> stock_payload_codec::bytes() const
+{
+    return { d_frame.data(), d_frame.size() - stock_waveform::crc_bytes };
+}
+
+} // namespace gr::chanest::dsp

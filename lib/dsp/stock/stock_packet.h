@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/stock/crc_repair.h"
+#include "dsp/stock/stock_waveform.h"
+
+#include <gnuradio/digital/crc.h>
+
+#include <optional>
+
+namespace gr::chanest::dsp {
+
+// Soft bits are log-likelihood ratios, positive for 1, in the order sent: the least significant
+// bit of a field, a byte or a constellation point comes first.
+
+/// The header of digital.ofdm_tx: 12 bits of length, 12 of packet number, a CRC-8, then zeros.
+/// A symbol with room for fewer than 32 bits holds as many of them as fit.
+class stock_header_codec
+{
+public:
+    struct fields {
+        int frame_bytes = 0; ///< payload and CRC-32
+        int packet_num = 0;
+    };
+
+    explicit stock_header_codec(const stock_waveform& waveform);
+
+    /// How many of the header's cells depend on its fields. The rest are as good as pilots.
+    int unknown_cells() const;
+    /// The index of the point in one of the header's cells.
+    int point_index(fields header, int cell);
+    /// Takes the soft bits of the unknown cells.
+    std::optional<fields> decode(span<const float> llr);
+
+private:
+    std::uint32_t word_of(fields header);
+
+    digital::crc d_crc;
+    int d_bits_per_point;
+    std::vector<std::uint8_t> d_scrambler; // a bit each
+    std::vector<std::uint32_t> d_signatures;
+    crc_repair d_repair;
+};
+
+/// The payload of digital.ofdm_tx: bytes and their CRC-32, scrambled or not.
+class stock_payload_codec
+{
+public:
+    /// `repair_tries` is that of crc_repair.
+    stock_payload_codec(const stock_waveform& waveform, int repair_tries);
+
+    /// Takes hard decisions, and tells whether their CRC holds.
+    bool decode(span<const float> llr);
+    /// After decode() has failed on `llr`: corrects likely errors, and returns how many, or 0.
+    int repair(span<const float> llr);
+    /// The payload without its CRC.
+    span<const std::uint8_t> bytes() const;
+
+private:
+    digital::crc d_crc;
+    std::vector<std::uint8_t> d_scrambler;   // a byte each
+    std::vector<std::uint32_t> d_signatures; // of the longest frame; shorter ones use its end
+    crc_repair d_repair;
+    std::vector<std::uint8_t> d_frame;
+    std::uint32_t d_syndrome = 0;
+};
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/stock/half_symbol_detector.h"
+#include "dsp/stock/stock_acquisition.h"
+#include "dsp/stock/stock_demodulator.h"
+
+namespace gr::chanest::dsp {
+
+/// Receives a stream of digital.ofdm_tx bursts: push() samples, then call next() until it gives
+/// nothing. How the stream is cut into pushes does not change the results.
+///
+/// Only a burst whose CRC holds is skipped over. After any other, the search goes on from its
+/// first sync word, so a wrong length delays the bursts behind it but hides none. At most one
+/// burst of the greatest length is kept. Samples that are not finite, or beyond 1e15, count as 0.
+class stock_receiver
+{
+public:
+    struct burst {
+        std::int64_t first_sample = 0; ///< in the stream; good to about half a prefix
+        std::int64_t end_sample = 0;   ///< one past the last, if there is a header
+        double cfo_carriers = 0;
+        std::optional<stock_header_codec::fields> header;
+        stock_demodulator::payload payload;
+    };
+
+    /// A header that announces more counts as damaged.
+    static constexpr std::size_t max_burst_samples = 1 << 24;
+
+    stock_receiver(stock_waveform::parameters parameters, int repair_tries);
+    stock_receiver(const stock_receiver&) = delete;
+    stock_receiver& operator=(const stock_receiver&) = delete;
+
+    void push(span<const cfloat> samples);
+    /// Tells that nothing more will be pushed, so that next() waits for nothing.
+    void finish();
+    /// The next burst whose sync words were found, delivered or not.
+    std::optional<burst> next();
+    /// No later burst begins before this sample of the stream.
+    std::int64_t horizon() const;
+
+private:
+    bool lock_next();
+    span<const cfloat> from(std::size_t index) const;
+
+    stock_waveform d_waveform;
+    half_symbol_detector d_detector;
+    stock_acquisition d_acquisition;
+    stock_demodulator d_demodulator;
+
+    std::vector<cfloat> d_samples;
+    std::int64_t d_origin;  // where d_samples begins in the stream
+    std::size_t d_position; // of the search; a symbol before it is kept too
+    bool d_finished = false;
+    std::optional<burst> d_pending; // has a header, and waits for the rest of its samples
+    std::size_t d_window = 0;       // the first FFT window of d_pending
+};
+
+} // namespace gr::chanest::dsp

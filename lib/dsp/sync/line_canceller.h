@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common/fft.h"
+
+namespace gr::chanest::dsp {
+
+/// Cleans a radio's samples: zeroes NaN, infinity and absurd values, and subtracts DC and up to
+/// four steady tones.
+///
+/// A notch filter would cost every burst a carrier. Here a Kalman filter follows each line's
+/// amplitude, trusting quiet stretches most, and a line is subtracted only while it stands
+/// clear of its own uncertainty. Clean input passes unchanged. A tone is found within about
+/// 16,000 samples, once it has a hundredth of the power.
+class line_canceller
+{
+public:
+    static constexpr int block_len = 256;
+
+    line_canceller();
+
+    /// Cleans the stream's next block_len samples in place.
+    void process(cfloat* block);
+
+private:
+    struct line {
+        double frequency = 0; ///< cycles a sample
+        bool is_dc = false;
+        cdouble amplitude = 0; ///< at the block's centre
+        cfloat subtracted = 0;
+        // Covariance of the amplitude and its change from block to block.
+        double amplitude_var = 0;
+        double cross_var = 0;
+        double slope_var = 0;
+        bool is_new = true;
+        int idle_blocks = 0;
+        std::vector<cfloat> shape = std::vector<cfloat>(block_len, 1);
+    };
+
+    static void track(line& tracked, cfloat* block);
+    void look_for_tone();
+
+    std::vector<line> d_lines;
+    fft d_probe;
+    std::vector<cfloat> d_probe_window;
+    std::vector<float> d_probe_power;
+    int d_blocks_since_probe = 0;
+};
+
+} // namespace gr::chanest::dsp
