@@ -70,8 +70,8 @@ void ksp_receiver::choose_window(const burst_info& burst)
     const int guard_len = d_format.guard_len();
     const double snr_db = -10 * std::log10(d_noise_var);
     d_filtered = snr_db > 25 && !d_low_pass.empty();
-    const int margin =
-        d_filtered ? d_low_pass.size() / 2 : std::max(2.0, std::ceil(snr_db / 4.5 - 1.5));
+    const int filter_reach = d_low_pass.size() / 2;
+    const int margin = d_filtered ? filter_reach : std::max(2.0, std::ceil(snr_db / 4.5 - 1.5));
     const auto tap_at = [guard_len](double delay) {
         return delay > 0 ? static_cast<int>(std::min<double>(delay, guard_len)) : 0;
     };
