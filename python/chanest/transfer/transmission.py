@@ -131,6 +131,7 @@ class Transmission:
             graph.stop()
             waiter.join()
             feeder.join()
+            self.n_sent = pad.n_passed  # a short file can be out before the first poll
         if self._error:
             raise self._error
 
