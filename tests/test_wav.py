@@ -88,6 +88,36 @@ def test_two_channels_are_iq_unless_they_hold_one_signal(tmp_path):
         np.testing.assert_array_equal(read(tmp_path, wav(channels)).read(), SIGNAL)
 
 
+def bpsk(carrier_hz, samples_per_symbol=40):
+    symbols = np.random.default_rng(0).choice([-0.5, 0.5], 800).repeat(samples_per_symbol)
+    return symbols * np.exp(2j * np.pi * carrier_hz / 48_000 * np.arange(len(symbols)) + 0.6j)
+
+
+@pytest.mark.parametrize(("gains", "side"), [((1, 0.5), 0), ((0.9, -1), 1), ((0, 1), 1)])
+def test_audio_is_known_at_any_balance_and_under_each_sides_noise(tmp_path, caplog, gains, side):
+    sides = np.outer(bpsk(1700).real, gains)
+    sides += np.random.default_rng(1).normal(0, 0.01, sides.shape)
+    wavfile.write(tmp_path / "stereo.wav", 48_000, sides)
+    np.testing.assert_allclose(
+        open_recording(tmp_path / "stereo.wav").read(), sides[:, side], atol=1e-6
+    )
+    assert "--channel iq" in caplog.text
+
+
+@pytest.mark.parametrize("samples_per_symbol", [1, 5, 40, 400])
+@pytest.mark.parametrize("carrier_hz", [0, 1700])
+def test_noiseless_bpsk_stays_iq_even_at_the_centre(tmp_path, carrier_hz, samples_per_symbol):
+    iq = bpsk(carrier_hz, samples_per_symbol)
+    wavfile.write(tmp_path / "iq.wav", 48_000, np.c_[iq.real, iq.imag])
+    assert open_recording(tmp_path / "iq.wav").is_complex
+
+
+def test_wav_under_a_raw_name_is_pointed_out(tmp_path, caplog):
+    (tmp_path / "misnamed.cs8").write_bytes(wav())
+    open_recording(tmp_path / "misnamed.cs8")
+    assert "--format wav" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

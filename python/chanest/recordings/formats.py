@@ -106,6 +106,8 @@ def _open_file(path: PathLike, encoding: Encoding | None) -> Recording:
             header = wav.read_header(file, name)
             encoding, rate, channels = header.encoding, header.sample_rate, header.channels
             extent = (header.data_offset, wav.true_data_bytes(file, header, size, name))
+        elif wav.has_signature(file.read(12)):
+            log.warning("%s is read as raw samples, but looks like WAV: try --format wav", name)
     return Recording(
         name, encoding, lambda: open(path, "rb", buffering=0), [extent], rate, channels=channels
     )
@@ -120,10 +122,13 @@ def _stereo_channel(recording: Recording) -> int | str:
         np.concatenate([replace(recording, channel=side).read(at, 1 << 14) for at in starts])
         for side in (0, 1)
     )
-    if left.any() != right.any() or (left.any() and np.array_equal(left, right)):
-        log.warning("%s: its two channels hold one signal, so it is read as audio", recording.name)
-        return 0 if left.any() else 1
-    return "iq"
+    if (side := wav.audio_side(left, right, recording.sample_rate)) is None:
+        return "iq"
+    log.warning(
+        "%s: its two channels hold one signal, so it is read as audio; --channel iq joins them",
+        recording.name,
+    )
+    return side
 
 
 def _choose_channel(recording: Recording, channel: int | str | None) -> None:

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
+import numpy as np
+
 from ..errors import InputError
 from ..files import PathLike, is_stream, replacing
 from .encoding import Encoding
@@ -22,6 +24,8 @@ log = logging.getLogger(__name__)
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_LENGTH = 0xFFFFFFFF
 _MAX_CHUNKS = 1000
+_MAX_SECOND_SIGNAL = 0.05  # of the first one's power; in IQ the two are about equal
+_BELOW_AUDIO_HZ = 100
 
 
 @dataclass(frozen=True)
@@ -59,10 +63,15 @@ def _parse_format(body: bytes, order: str, name: str) -> tuple[Encoding, int, in
     return Encoding(False, kind, width, big_endian=order == ">"), channels, rate
 
 
+def has_signature(start: bytes) -> bool:
+    """Whether a file's first 12 bytes are those of a WAV file."""
+    return start[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and start[8:] == b"WAVE"
+
+
 def read_header(file: BinaryIO, name: str) -> WavHeader:
     """Read up to the first sample, without seeking, so that `file` may be a pipe."""
     start = _read(file, 12, name)
-    if start[:4] not in (b"RIFF", b"RIFX", b"RF64", b"BW64") or start[8:] != b"WAVE":
+    if not has_signature(start):
         raise InputError(f"{name} is not a WAV file; if it is raw, name its --format")
     order = ">" if start[:4] == b"RIFX" else "<"
     position, layout, long_length = 12, None, None
@@ -114,6 +123,29 @@ def true_data_bytes(file: BinaryIO, header: WavHeader, file_bytes: int, name: st
             *(name, claimed, present),
         )
     return present
+
+
+def audio_side(left: np.ndarray, right: np.ndarray, sample_rate: float | None) -> int | None:
+    """Which of two channels to read if they hold one audio signal; None if they are I and Q.
+
+    A sound card gives the two sides their own gain, sign and noise, so they are seldom equal.
+    """
+    if left.any() != right.any() or (left.any() and np.array_equal(left, right)):
+        return 0 if left.any() else 1
+    sides = np.nan_to_num([left, right], posinf=0, neginf=0).astype(float)
+    sides -= sides.mean(axis=1, keepdims=True)
+    covariance = sides @ sides.T
+    second, first = np.linalg.eigvalsh(covariance)
+    if not sample_rate or second >= _MAX_SECOND_SIGNAL * first:
+        return None
+    # Strong BPSK at the centre of an IQ band is one signal too, but has power below any audio.
+    side = int(covariance[1, 1] > covariance[0, 0])
+    power = np.abs(np.fft.rfft(sides[side])) ** 2
+    low = power[1 : int(_BELOW_AUDIO_HZ / sample_rate * len(left)) + 2]
+    # The median ignores hum, and the level at which the signal's power lies ignores its width.
+    ordered = np.sort(power)
+    signal_level = ordered[np.searchsorted(ordered.cumsum(), 0.25 * ordered.sum())]
+    return side if np.median(low) < 0.2 * signal_level else None
 
 
 def _header_bytes(encoding: Encoding, rate: int, data_bytes: int) -> bytes:
