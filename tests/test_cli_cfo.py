@@ -82,6 +82,15 @@ def test_corrected_audio_is_where_decoders_expect_it(
     assert new > old - 0.02
 
 
+@pytest.mark.parametrize("glitch", [1e6, 1e30])
+def test_one_wild_sample_does_not_silence_the_corrected_audio(chanest_main, tmp_path, glitch):
+    audio = air.as_audio(downlink(2100, seconds=3), RATE).astype(np.float32)
+    audio[-1000] = glitch
+    wavfile.write(tmp_path / "in.wav", RATE, audio)
+    assert chanest_main("cfo", "in.wav", "--correct", "out.wav").returncode == 0
+    assert abs(np.median(carriers(chanest_main("cfo", "out.wav", "--json"))) - 1500) < 1
+
+
 def test_corrected_iq_table_and_plot(chanest_main, tmp_path):
     downlink(-20_000).tofile(tmp_path / "in.cf32")
     options = "--rate", RATE, "--correct", "out.sigmf-meta", "--plot", "track.png"

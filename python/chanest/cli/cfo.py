@@ -28,6 +28,7 @@ from ._radio_options import (
 )
 
 _LOCKS_TO_JUDGE_WIDTH = 15
+_MAX_CREST = 10  # over the level that 99% of samples stay below
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -151,11 +152,20 @@ def _make_corrector(source: SampleInput, tracker: Tracker, args: argparse.Namesp
     return Corrector(tracker, carrier_hz, locks[0].carrier_hz if locks else None)
 
 
+def _peak(samples: np.ndarray) -> float:
+    """The largest magnitude, but for glitches: room for those would round the signal away."""
+    levels = np.abs(samples[np.isfinite(samples)])
+    if not levels.size:
+        return 0.0
+    usual = float(np.quantile(levels, 0.99, method="lower"))
+    return min(float(levels.max()), _MAX_CREST * usual)
+
+
 def _gain_for_integers(source: SampleInput) -> float:
     """1, unless the result might clip or drown in rounding. A stream cannot be measured ahead."""
     chunks = source.chunks() if source.n_samples else []
-    peak = max((np.abs(x).max(where=np.isfinite(x), initial=0) for x in chunks), default=0)
-    peak = float(peak) * (1 if source.is_complex else 2)  # shifted audio has other peaks
+    peak = max(map(_peak, chunks), default=0)
+    peak *= 1 if source.is_complex else 2  # shifted audio has other peaks
     return 0.99 / peak if peak > 1 or 0 < peak < 0.01 else 1.0
 
 
