@@ -30,6 +30,7 @@ def test_output_is_the_channels_with_noise_against_the_bursts_power(sent):
         ("missing.cf32 out.cf32", "missing.cf32"),
         ("empty.cf32 out.cf32", "empty"),
         ("in.cf32 in.cf32", "in.cf32"),
+        ("in.cf32 out.bin --format cf32", "end the name in"),
         ("zeros.cf32 out.cf32 --snr-db 3", "--signal-power"),
         ("in.cf32 out.cf32 --doppler-hz 1M", "doppler_hz"),
         ("in.cf32 out.cf32 --delays-us 0,1 --powers-db 0", "--powers-db"),
@@ -41,3 +42,10 @@ def test_bad_input_is_one_line_and_writes_nothing(sent, tmp_path, capsys, args, 
     assert cause in line
     assert not (tmp_path / "out.cf32").exists()
     assert np.array_equal(np.fromfile("in.cf32", np.complex64), sent)
+
+
+def test_the_output_has_a_format_of_its_own(sent):
+    options = "--delay-profile none --format cf32 --output-format cs16"
+    assert main(["channel", "in.cf32", "out.bin", *options.split()]) == 0
+    written = np.fromfile("out.bin", np.int16).astype(np.float32).view(np.complex64) / 2**15
+    np.testing.assert_allclose(written[: len(sent)], sent, atol=1e-4)

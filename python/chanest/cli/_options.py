@@ -64,6 +64,13 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_output_format(parser: argparse.ArgumentParser) -> None:
+    """Add --output-format, for a command whose --format is its input's."""
+    parser.add_argument(
+        "--output-format", type=str.lower, metavar="F", help="as --format, but for OUTPUT"
+    )
+
+
 def add_input_options(
     parser: argparse.ArgumentParser, rate_default: str = "the recording's own, else 1.25M"
 ) -> None:

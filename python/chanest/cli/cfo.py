@@ -17,7 +17,7 @@ from ..carrier import Corrector, Estimate, Tracker, audio_carrier_hz
 from ..errors import DataError, InputError
 from ..radios import is_address, is_device
 from ..recordings import SampleInput, create_recording
-from ._options import add_input_options, check_outputs, integer, number, positive
+from ._options import add_input_options, add_output_format, check_outputs, integer, number, positive
 from ._progress import Progress
 from ._radio_options import (
     ADDRESS_HELP,
@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "and 12k above)",
     )
     add_input_options(parser, "the recording's own; raw samples need it")
+    add_output_format(parser)
     group = parser.add_argument_group("search")
     group.add_argument(
         "--search",
@@ -175,6 +176,7 @@ def _corrected_output(
 ) -> Iterator[Callable[[np.ndarray, Sequence[Estimate], bool], None]]:
     with create_recording(
         args.correct,
+        args.output_format,
         sample_rate=tracker.sample_rate,
         is_complex=source.is_complex,
         description="With its carrier held still",
@@ -200,7 +202,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--carrier says where --correct puts the carrier: give --correct too")
     if is_address(args.input) and not is_device(args.input) and args.rate is None:
         raise InputError(f"{args.input} does not say its sample rate: give --rate")
-    check_outputs([None if is_address(args.input) else args.input], [args.correct, args.plot])
+    if args.output_format and not args.correct:
+        raise InputError("--output-format is the format of --correct: give --correct too")
+    check_outputs([args.input], [args.correct, args.plot], args.output_format)
     source = open_samples(args)
     tracker = _make_tracker(source, args)
     stdout_is_taken = bool({args.correct, args.plot} & {"-", "/dev/stdout"})

@@ -10,7 +10,14 @@ from ..channel import burst_power
 from ..errors import InputError
 from ..recordings import Recording, create_recording
 from ._channel_options import DEFAULT_CARRIER_HZ, add_channel_options, channel_settings
-from ._options import DEFAULT_SAMPLE_RATE, add_input_options, check_outputs, open_input, positive
+from ._options import (
+    DEFAULT_SAMPLE_RATE,
+    add_input_options,
+    add_output_format,
+    check_outputs,
+    open_input,
+    positive,
+)
 from ._progress import Progress
 
 
@@ -18,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="an IQ recording, or - for standard input")
     parser.add_argument("output", metavar="OUTPUT", help="its extension names its format")
     add_input_options(parser)
+    add_output_format(parser)
     parser.add_argument(
         "--signal-power",
         type=positive,
@@ -28,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_outputs([args.input], [args.output])
+    check_outputs([args.input], [args.output], args.output_format)
     recording = open_input(args)
     if not recording.is_complex:
         raise InputError(f"{recording.name} is real audio, and the channel needs IQ")
@@ -43,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
     output = create_recording(
         args.output,
+        args.output_format,
         sample_rate=sample_rate,
         frequency=recording.frequency,
         description="Passed through a simulated channel",
