@@ -85,6 +85,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         where = f"{error.filename}: " if error.filename else ""
         _say(f"{where}{error.strerror or error}")
         return 2
+    except RuntimeError as error:
+        if not re.match(r"filesystem error: .*\.gnuradio", str(error)):
+            raise
+        _say(f"GNU Radio cannot make ~/.gnuradio; set HOME to a writable folder ({error})")
+        return 2
     except KeyboardInterrupt:
         _say("interrupted")
         return 130
