@@ -121,6 +121,7 @@ def test_no_signal_is_said_and_nothing_is_overwritten(chanest_main, tmp_path):
         ("--rate 48k --plot missing/x.png", "No such file"),
         ("--rate 48k --output-format cs16", "give --correct"),
         ("--rate 48k --correct out.bin --output-format mp3", "unknown format"),
+        ("--rate 48k --plot track.svg", "is a PNG"),
         ("--rate 48k --carrier 5", "give --correct"),
         ("--rate 48k --correct out.cf32 --carrier 30k", "must lie between"),
         ("--rate 48k --window 0.001", "window"),

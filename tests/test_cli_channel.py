@@ -16,7 +16,7 @@ def sent(tmp_path, monkeypatch):
 
 
 def test_output_is_the_channels_with_noise_against_the_bursts_power(sent):
-    options = "--delays-us 0,2.2 --powers-db -3,0 --speed 270 --snr 12 --cfo -2k --clock-ppm 60"
+    options = "--delays-us 0,2.2 --powers-db -3,0 --speed 270 --snr 12dB --cfo -2k --clock-ppm 60"
     assert main(["channel", "in.cf32", "out.cf32", *options.split(), "--seed", "4"]) == 0
     paths = chanest.delay_profile([0, 2.2e-6], [-3, 0])
     settings = {"snr_db": 12, "signal_power": 0.25, "cfo_hz": -2000, "clock_ppm": 60, "seed": 4}
@@ -30,6 +30,7 @@ def test_output_is_the_channels_with_noise_against_the_bursts_power(sent):
         ("missing.cf32 out.cf32", "missing.cf32"),
         ("empty.cf32 out.cf32", "empty"),
         ("in.cf32 in.cf32", "in.cf32"),
+        ("in.cf32 out.cf32 --delays-us -1,2", "--delays-us"),
         ("in.cf32 out.bin --format cf32", "end the name in"),
         ("zeros.cf32 out.cf32 --snr-db 3", "--signal-power"),
         ("in.cf32 out.cf32 --doppler-hz 1M", "doppler_hz"),

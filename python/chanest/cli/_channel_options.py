@@ -7,9 +7,10 @@ from typing import Any
 from .. import _chanest
 from ..channel import doppler_from_speed
 from ..errors import InputError
-from ._options import integer, number, positive
+from ._options import decibels, integer, number, positive
 
 DEFAULT_CARRIER_HZ = 3.5e9
+_MAX_DELAY = 1_000_000  # samples
 
 
 def numbers(text: str) -> list[float]:
@@ -45,7 +46,7 @@ def add_channel_options(
     )
     noise = "no noise" if snr_db is None else snr_db
     group.add_argument(
-        "--snr-db", type=number, default=snr_db, metavar="DB", help=f"default: {noise}"
+        "--snr-db", type=decibels, default=snr_db, metavar="DB", help=f"default: {noise}"
     )
     group.add_argument(
         "--cfo-hz", type=number, default=cfo_hz, metavar="HZ", help=f"default: {cfo_hz:g}"
@@ -66,6 +67,8 @@ def channel_settings(
     """The checked arguments of `doubly_selective_channel`, all but `signal_power`."""
     if args.powers_db is not None and len(args.powers_db) != len(args.delays_us or ()):
         raise InputError("--powers-db needs --delays-us, with as many values")
+    if not all(0 <= 1e-6 * delay * sample_rate <= _MAX_DELAY for delay in args.delays_us or ()):
+        raise InputError(f"--delays-us must be from 0 to {1e6 * _MAX_DELAY / sample_rate:g}")
     doppler_hz = default_doppler_hz if args.doppler_hz is None else args.doppler_hz
     if args.speed_kmh is not None:
         doppler_hz = doppler_from_speed(abs(args.speed_kmh), carrier_hz)

@@ -30,6 +30,18 @@ def number(text: str) -> float:
     return _parsed(parse_number, text)
 
 
+def decibels(text: str) -> float:
+    """An argparse type for a `number` that may end in dB."""
+    return number(text.strip().lower().removesuffix("db"))
+
+
+def png_path(text: str) -> str:
+    """An argparse type for where a PNG goes. A name that promises another format is refused."""
+    if Path(text).suffix.lower() in (".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".gif", ".webp"):
+        raise argparse.ArgumentTypeError(f"the picture is a PNG, so {text} would be misnamed")
+    return text
+
+
 def positive(text: str) -> float:
     """An argparse type for a `number` above zero."""
     if (value := number(text)) <= 0:

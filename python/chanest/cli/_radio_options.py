@@ -14,7 +14,7 @@ from gnuradio import gr
 from ..errors import InputError
 from ..radios import Tuning, is_address, is_device, open_receiver
 from ..recordings import SampleInput
-from ._options import DEFAULT_SAMPLE_RATE, number, open_input, positive
+from ._options import DEFAULT_SAMPLE_RATE, decibels, open_input, positive
 
 ADDRESS_HELP = "a recording, - for a pipe, uhd:ARGS, soapy:ARGS or tcp://HOST:PORT"
 
@@ -30,7 +30,7 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--gain",
-        type=lambda text: number(text.lower().removesuffix("db")),
+        type=decibels,
         metavar="DB",
         help="default: mid-range to receive, and the lowest to transmit",
     )

@@ -17,7 +17,15 @@ from ..carrier import Corrector, Estimate, Tracker, audio_carrier_hz
 from ..errors import DataError, InputError
 from ..radios import is_address, is_device
 from ..recordings import SampleInput, create_recording
-from ._options import add_input_options, add_output_format, check_outputs, integer, number, positive
+from ._options import (
+    add_input_options,
+    add_output_format,
+    check_outputs,
+    integer,
+    number,
+    png_path,
+    positive,
+)
 from ._progress import Progress
 from ._radio_options import (
     ADDRESS_HELP,
@@ -34,7 +42,9 @@ _MAX_CREST = 10  # over the level that 99% of samples stay below
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help=ADDRESS_HELP)
     parser.add_argument("--json", action="store_true", help="print a JSON line for each window")
-    parser.add_argument("--plot", metavar="PNG", help="draw the track over a spectrogram")
+    parser.add_argument(
+        "--plot", type=png_path, metavar="PNG", help="draw the track over a spectrogram"
+    )
     parser.add_argument(
         "--correct", metavar="OUTPUT", help="write the recording with its carrier held still"
     )

@@ -16,7 +16,7 @@ from ..profiles import load_profile
 from ..transfer import Assembler, OutgoingFile, open_outgoing
 from ..units import format_si
 from ._channel_options import DEFAULT_CARRIER_HZ, add_channel_options, channel_settings
-from ._options import check_outputs, profile_file
+from ._options import check_outputs, png_path, profile_file
 from ._progress import Progress
 from ._radio_options import clean_stdout
 
@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mcs", type=str.lower, default="qpsk-1/2", help="default: qpsk-1/2")
     add(
         "--picture",
-        type=Path,
-        default=Path("chanest-demo.png"),
+        type=png_path,
+        default="chanest-demo.png",
         metavar="PNG",
         help="default: chanest-demo.png",
     )
@@ -73,8 +73,8 @@ def run(args: argparse.Namespace) -> int:
 
     assert transfer.snapshot is not None
     title = f"{Path(args.profile).stem} over a simulated channel: {motion}, {args.snr_db:g} dB SNR"
-    save_picture(transfer.snapshot, profile, channel["doppler_hz"], title, args.picture)
-    _say("Picture", str(args.picture))
+    save_picture(transfer.snapshot, profile, channel["doppler_hz"], title, Path(args.picture))
+    _say("Picture", args.picture)
     if not intact:
         causes = [report["cause"] for report in transfer.reports if report["cause"]]
         cause = statistics.mode(causes or ["bursts were not found; is the SNR too low?"])
