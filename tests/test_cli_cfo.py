@@ -88,7 +88,8 @@ def test_one_wild_sample_does_not_silence_the_corrected_audio(chanest_main, tmp_
     audio[-1000] = glitch
     wavfile.write(tmp_path / "in.wav", RATE, audio)
     assert chanest_main("cfo", "in.wav", "--correct", "out.wav").returncode == 0
-    assert abs(np.median(carriers(chanest_main("cfo", "out.wav", "--json"))) - 1500) < 1
+    wavfile.write(tmp_path / "before.wav", RATE, wavfile.read(tmp_path / "out.wav")[1][: 2 * RATE])
+    assert np.abs(carriers(chanest_main("cfo", "before.wav", "--json"))[1:-1] - 1500).max() < 1
 
 
 def test_corrected_iq_table_and_plot(chanest_main, tmp_path):

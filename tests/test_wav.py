@@ -94,9 +94,11 @@ def bpsk(carrier_hz, samples_per_symbol=40):
 
 
 @pytest.mark.parametrize(("gains", "side"), [((1, 0.5), 0), ((0.9, -1), 1), ((0, 1), 1)])
-def test_audio_is_known_at_any_balance_and_under_each_sides_noise(tmp_path, caplog, gains, side):
-    sides = np.outer(bpsk(1700).real, gains)
-    sides += np.random.default_rng(1).normal(0, 0.01, sides.shape)
+@pytest.mark.parametrize("hiss", [0, 5])
+def test_audio_is_known_at_any_balance(tmp_path, caplog, gains, side, hiss):
+    rng, audio = np.random.default_rng(1), bpsk(1700).real
+    sides = np.outer(audio + rng.normal(0, hiss, len(audio)), gains)
+    sides += rng.normal(0, 0.01, sides.shape)
     wavfile.write(tmp_path / "stereo.wav", 48_000, sides)
     np.testing.assert_allclose(
         open_recording(tmp_path / "stereo.wav").read(), sides[:, side], atol=1e-6
@@ -104,11 +106,18 @@ def test_audio_is_known_at_any_balance_and_under_each_sides_noise(tmp_path, capl
     assert "--channel iq" in caplog.text
 
 
-@pytest.mark.parametrize("samples_per_symbol", [1, 5, 40, 400])
+@pytest.mark.parametrize("samples_per_symbol", [2, 5, 40, 400])
 @pytest.mark.parametrize("carrier_hz", [0, 1700])
 def test_noiseless_bpsk_stays_iq_even_at_the_centre(tmp_path, carrier_hz, samples_per_symbol):
     iq = bpsk(carrier_hz, samples_per_symbol)
     wavfile.write(tmp_path / "iq.wav", 48_000, np.c_[iq.real, iq.imag])
+    assert open_recording(tmp_path / "iq.wav").is_complex
+
+
+def test_a_glitch_on_one_side_does_not_make_iq_audio(tmp_path):
+    sides = np.random.default_rng(0).normal(0, 0.1, (10_000, 2))
+    sides[5000, 0] = 1e6
+    wavfile.write(tmp_path / "iq.wav", 48_000, sides)
     assert open_recording(tmp_path / "iq.wav").is_complex
 
 

@@ -26,6 +26,7 @@ _UNKNOWN_LENGTH = 0xFFFFFFFF
 _MAX_CHUNKS = 1000
 _MAX_SECOND_SIGNAL = 0.05  # of the first one's power; in IQ the two are about equal
 _BELOW_AUDIO_HZ = 100
+_MIN_BINS = 64
 
 
 @dataclass(frozen=True)
@@ -133,19 +134,25 @@ def audio_side(left: np.ndarray, right: np.ndarray, sample_rate: float | None) -
     if left.any() != right.any() or (left.any() and np.array_equal(left, right)):
         return 0 if left.any() else 1
     sides = np.nan_to_num([left, right], posinf=0, neginf=0).astype(float)
+    limit = np.quantile(np.abs(sides), 0.99)  # or one glitch would pass for the only signal
+    sides = np.clip(sides, -limit, limit)
     sides -= sides.mean(axis=1, keepdims=True)
     covariance = sides @ sides.T
     second, first = np.linalg.eigvalsh(covariance)
     if not sample_rate or second >= _MAX_SECOND_SIGNAL * first:
         return None
-    # Strong BPSK at the centre of an IQ band is one signal too, but has power below any audio.
+    # Strong BPSK at the centre of an IQ band is one signal too.
     side = int(covariance[1, 1] > covariance[0, 0])
-    power = np.abs(np.fft.rfft(sides[side])) ** 2
-    low = power[1 : int(_BELOW_AUDIO_HZ / sample_rate * len(left)) + 2]
-    # The median ignores hum, and the level at which the signal's power lies ignores its width.
-    ordered = np.sort(power)
-    signal_level = ordered[np.searchsorted(ordered.cumsum(), 0.25 * ordered.sum())]
-    return side if np.median(low) < 0.2 * signal_level else None
+    return None if _peaks_at_zero(sides[side], sample_rate) else side
+
+
+def _peaks_at_zero(samples: np.ndarray, sample_rate: float) -> bool:
+    """Whether the spectrum is highest below the audio band, and falls from there."""
+    power = np.abs(np.fft.rfft(samples)) ** 2
+    width = max(round(_BELOW_AUDIO_HZ / sample_rate * len(samples)), _MIN_BINS)
+    # Medians, so that hum and other tones do not count.
+    bands = [np.median(band) for band in np.array_split(power, max(len(power) // width, 1))]
+    return bool(bands[0] > 0.5 * max(bands) and bands[0] > 4 * min(bands))
 
 
 def _header_bytes(encoding: Encoding, rate: int, data_bytes: int) -> bytes:
