@@ -84,3 +84,13 @@ def test_transmitting_keeps_the_first_and_the_last_sample_in_place():
 def test_impossible_settings_name_the_cause(rate, offset, cause):
     with pytest.raises(InputError, match=cause):
         RateConversion(rate, LINK_RATE, offset)
+
+
+@pytest.mark.parametrize(
+    ("options", "wraps"),
+    [("--offset -300k", True), ("--offset 50k", False), ("--offset 300k --rate 2.4M", False)],
+)
+def test_tx_warns_when_an_offset_wraps_the_signal(chanest_main, tmp_path, options, wraps):
+    (tmp_path / "message").write_text("hello")
+    result = chanest_main("tx", "message", "out.cf32", "--link-rate", "1.25M", *options.split())
+    assert (result.returncode, "wraps" in result.stderr) == (0, wraps)

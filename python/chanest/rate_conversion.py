@@ -81,6 +81,11 @@ class RateConversion:
         return self.ratio == 1 and not self.offset_hz
 
     @property
+    def wraps(self) -> bool:
+        """Whether the offset pushes part of the signal round the edge of the radio's band."""
+        return abs(self.offset_hz or 0) + _SIGNAL_EDGE * self.link_rate > self.sample_rate / 2
+
+    @property
     def receive_padding(self) -> int:
         """The zeros that push a recording's last samples through `receive_blocks`."""
         filter_span = len(self._receive_taps) // self.ratio.denominator

@@ -80,6 +80,11 @@ def run(args: argparse.Namespace) -> int:
     loaded = load_profile(args.profile)
     profile, conversion = link_settings(args, loaded, args.rate or loaded.sample_rate)
     settings = tuning(args, args.output, conversion.sample_rate)
+    if conversion.wraps:
+        log.warning(
+            "at this --offset the signal wraps round the edge of the band, where a radio would "
+            "cut it in two; give a --rate above the --link-rate"
+        )
     try:
         link = link_tx(profile, args.mcs, args.gap)
     except ValueError as error:
