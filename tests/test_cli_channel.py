@@ -31,7 +31,7 @@ def test_output_is_the_channels_with_noise_against_the_bursts_power(sent):
         ("empty.cf32 out.cf32", "empty"),
         ("in.cf32 in.cf32", "in.cf32"),
         ("in.cf32 out.cf32 --delays-us -1,2", "--delays-us"),
-        ("in.cf32 out.bin --format cf32", "end the name in"),
+        ("in.cf32 out.bin --format cf32", "give --output-format"),
         ("zeros.cf32 out.cf32 --snr-db 3", "--signal-power"),
         ("in.cf32 out.cf32 --doppler-hz 1M", "doppler_hz"),
         ("in.cf32 out.cf32 --delays-us 0,1 --powers-db 0", "--powers-db"),

@@ -190,6 +190,7 @@ def _corrected_output(
         sample_rate=tracker.sample_rate,
         is_complex=source.is_complex,
         description="With its carrier held still",
+        format_option="--output-format",
     ) as writer:
         corrector = _make_corrector(source, tracker, args)
         gain = 1.0 if writer.encoding.kind == "f" else _gain_for_integers(source)

@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
         sample_rate=sample_rate,
         frequency=recording.frequency,
         description="Passed through a simulated channel",
+        format_option="--output-format",
     )
     with output as writer, Progress(recording.n_samples, "S") as bar:
         done = 0

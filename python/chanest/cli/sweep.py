@@ -15,7 +15,7 @@ from ..experiments.scenario import RANDOM_PROFILE, Scenario
 from ..parallel import Pool
 from ..profiles import BUILT_IN, load_profile
 from ..transfer import MAX_PACKET_SIZE
-from ._options import check_outputs, integer, number
+from ._options import check_outputs, decibels, integer, number
 from ._radio_options import clean_stdout
 from ._workers import add_worker_arguments
 
@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what is held fixed").add_argument
     profiles = [*_chanest.delay_profile.names(), RANDOM_PROFILE]
     add("--delay-profile", type=str.lower, choices=profiles, help="default: vehicular-a")
-    add("--snr-db", type=number, metavar="DB", help="default: 20")
+    add("--snr-db", type=decibels, metavar="DB", help="default: 20")
     add("--doppler-hz", type=number, metavar="HZ", help="default: 100")
     add("--cfo-hz", type=number, metavar="HZ", help="default: 3400")
     add("--clock-ppm", type=number, metavar="PPM", help="default: 0")

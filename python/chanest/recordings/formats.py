@@ -41,7 +41,7 @@ def _raw_encoding(name: str) -> Encoding | None:
     return None
 
 
-def _identify(path: PathLike, format: str | None, advice: str) -> tuple[str, Encoding | None]:
+def _identify(path: PathLike, format: str | None, option: str) -> tuple[str, Encoding | None]:
     """The container (raw, wav or sigmf) and, unless that knows it, the encoding."""
     named_sigmf = sigmf_paths.is_pair(path) or sigmf_paths.is_archive(path)
     if format is None and named_sigmf:
@@ -60,7 +60,7 @@ def _identify(path: PathLike, format: str | None, advice: str) -> tuple[str, Enc
         raise InputError(f"unknown format {format!r}; use {choices} or a SigMF datatype")
     if is_stream(path):
         return "raw", _RAW["cf32"]
-    raise InputError(f"{path}: the extension does not tell the format; {advice} ({choices})")
+    raise InputError(f"{path}: the extension does not tell the format; give {option} ({choices})")
 
 
 def _is_sigmf_stem(path: PathLike) -> bool:
@@ -172,7 +172,7 @@ def open_recording(
         format = "sigmf"
     elif os.fspath(path) != "-" and not is_stream(path) and format != "sigmf":
         open(path, "rb").close()  # a missing file is a better complaint than its extension
-    container, encoding = _identify(path, format, "give --format")
+    container, encoding = _identify(path, format, "--format")
     if container == "sigmf" and not (encoding and str(path).lower().endswith(sigmf_paths.DATA)):
         from .sigmf_reader import open_sigmf
 
@@ -210,14 +210,16 @@ def create_recording(
     is_complex: bool = True,
     frequency: float | None = None,
     description: str | None = None,
+    format_option: str = "--format",
 ) -> Iterator[Writer]:
     """A new recording, which replaces `path` only if the `with` block ends without an error.
 
     WAV is written with 16 bits, and SigMF as float32 unless `format` names a datatype. Only
-    SigMF keeps `frequency` (in hertz) and `description`.
+    SigMF keeps `frequency` (in hertz) and `description`. If the format is unknown, the error asks
+    for `format_option`.
     """
     _check_rate(sample_rate)
-    container, encoding = _identify(path, format, "end the name in one that does")
+    container, encoding = _identify(path, format, format_option)
     if encoding and is_complex and not encoding.is_complex:
         raise InputError(f"{path}: {encoding.datatype} holds real samples, and these are IQ")
     if container == "wav":
