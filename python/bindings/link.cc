@@ -13,6 +13,9 @@
 #include "dsp/frame/frame_format.h"
 #include "dsp/frame/packet_codec.h"
 
+#include <algorithm>
+#include <cmath>
+
 namespace gr::chanest::python {
 namespace {
 
@@ -166,7 +169,10 @@ array<std::uint8_t> decode_convolutional(const array<float>& llr)
     std::vector<std::uint8_t> bits(n_bits);
     {
         const py::gil_scoped_release release;
-        dsp::convolutional_code().decode(view(llr), bits);
+        std::vector<float> ratios(llr.data(), llr.data() + llr.size());
+        std::replace_if(
+            ratios.begin(), ratios.end(), [](float x) { return std::isnan(x); }, 0);
+        dsp::convolutional_code().decode(ratios, bits);
     }
     return to_array(bits);
 }

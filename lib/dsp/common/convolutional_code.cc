@@ -5,6 +5,7 @@
 
 #include <gnuradio/fec/cc_decoder.h>
 #include <gnuradio/fec/cc_encoder.h>
+#include <volk/volk.h>
 
 #include <cmath>
 
@@ -14,9 +15,9 @@ namespace {
 /// 133 and 171 in gr-fec's bit order.
 std::vector<int> generators() { return { 109, 79 }; }
 
-/// Scales ratios to the decoder's bytes. A ratio past `certain` adds no information, and
+/// The factor from ratios to the decoder's bytes. A ratio past `certain` adds no information, and
 /// counting it in full would round the weak bits of a faded burst to nothing.
-CHANEST_SIMD void quantise_ratios(const float* llr, int count, std::uint8_t* out)
+CHANEST_SIMD float byte_scale(const float* llr, int count)
 {
     constexpr float certain = 32;
     constexpr float typical_byte = 56;
@@ -24,18 +25,9 @@ CHANEST_SIMD void quantise_ratios(const float* llr, int count, std::uint8_t* out
 #pragma omp simd reduction(+ : total)
     for (int i = 0; i < count; ++i) {
         const float size = std::abs(llr[i]);
-        const float known = size > 0 ? size : 0;
-        total += known < certain ? known : certain;
+        total += size < certain ? size : certain;
     }
-    const float scale = typical_byte * count / std::max(total, 1e-20f);
-#pragma omp simd
-    for (int i = 0; i < count; ++i) {
-        const float value = scale * llr[i];
-        const float above = value > 0 ? value : 0; // both are zero for NaN
-        const float below = value < 0 ? value : 0;
-        const float level = 128 + (above < 127 ? above : 127) + (below > -128 ? below : -128);
-        out[i] = static_cast<std::int32_t>(level);
-    }
+    return typical_byte * count / std::max(total, 1e-20f);
 }
 
 } // namespace
@@ -58,7 +50,11 @@ void convolutional_code::decode(span<const float> llr, span<std::uint8_t> bits)
             fec::code::cc_decoder::make(bits.size(), 7, 2, generators(), 0, 0, CC_TERMINATED);
     }
     d_quantised.resize(llr.size());
-    quantise_ratios(llr.data(), llr.size(), d_quantised.data());
+    volk_32f_s32f_convert_8i(reinterpret_cast<std::int8_t*>(d_quantised.data()), llr.data(),
+                             byte_scale(llr.data(), llr.size()), llr.size());
+    for (std::uint8_t& byte : d_quantised) {
+        byte ^= 0x80; // the decoder's zero is at 128
+    }
     d_decoder->set_frame_size(bits.size());
     d_decoder->generic_work(d_quantised.data(), bits.data());
 }

@@ -25,7 +25,7 @@ public:
     void encode(span<const std::uint8_t> bits, span<std::uint8_t> coded);
 
     /// Soft Viterbi decoding of coded_len(bits.size()) log-likelihood ratios. Positive means 1.
-    /// Zero and NaN are erasures.
+    /// Zero is an erasure, and NaN counts as some certain bit.
     void decode(span<const float> llr, span<std::uint8_t> bits);
 
 private:

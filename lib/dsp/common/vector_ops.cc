@@ -9,6 +9,10 @@
 namespace gr::chanest::dsp {
 namespace {
 
+/// Left to itself GCC loads an operand again for each product, and the loads then set the pace.
+// NOLINTNEXTLINE(modernize-use-using): only a typedef lowers the alignment in every compiler
+typedef volatile float once_read_quad __attribute__((vector_size(32), aligned(4), may_alias));
+
 template <int Quads>
 inline void weigh_columns(span<const cfloat> weights, float sign, const cfloat* rows, int stride,
                           cfloat* out)
@@ -18,7 +22,7 @@ inline void weigh_columns(span<const cfloat> weights, float sign, const cfloat* 
     for (const cfloat& weight : weights) {
 #pragma GCC unroll 4
         for (int q = 0; q < Quads; ++q) {
-            const quad items = load_quad(rows + 4 * q);
+            const quad items = *reinterpret_cast<const once_read_quad*>(rows + 4 * q);
             by_real[q] += weight.real() * items;
             by_imag[q] += weight.imag() * items;
         }

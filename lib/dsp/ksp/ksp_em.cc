@@ -117,7 +117,7 @@ void ksp_em::add_uncertainty(int n_taps)
     }
 }
 
-float ksp_em::maximise(float ridge, span<cfloat> taps)
+float ksp_em::maximise(float ridge, float negligible, span<cfloat> taps)
 {
     // The mean symbol in time. Its correlations with r and with itself are eqs. 23 and 24.
     const int n_taps = taps.size();
@@ -127,8 +127,10 @@ float ksp_em::maximise(float ridge, span<cfloat> taps)
     const span<const cfloat> symbol(d_s.data(), d_symbol_len);
     weigh_rows(symbol, true, d_r.data(), 1, n_taps, d_cross.data());
     weigh_rows(symbol, true, d_s.data(), 1, n_taps, d_column.data());
-    if (d_uncertainty > 1e-4f) {
+    if (d_uncertainty > negligible) {
         add_uncertainty(n_taps);
+    } else {
+        d_column[0] += d_uncertainty;
     }
     d_column[0] = d_column[0].real() + ridge;
     d_solver.solve({ d_column.data(), taps.size() }, d_cross.data(), taps.data()); // eq. 34
@@ -143,7 +145,7 @@ float ksp_em::fit_known(span<const cfloat> bins, float ridge, span<cfloat> taps)
 {
     std::copy(bins.begin(), bins.end(), d_inverse.in());
     d_uncertainty = 0;
-    return maximise(ridge, taps);
+    return maximise(ridge, 0, taps);
 }
 
 ksp_em::result ksp_em::iterate(span<const cfloat> known, const settings& options, span<cfloat> taps)
@@ -155,7 +157,12 @@ ksp_em::result ksp_em::iterate(span<const cfloat> known, const settings& options
         ++outcome.iterations;
         std::copy(taps.begin(), taps.end(), d_previous.begin());
         outcome.missing = expect(known, now, taps);
-        outcome.noise_var = maximise(now.ridge, taps);
+        // Uncertainty lies on the weak carriers. While it is this small, spreading it evenly moves
+        // the taps by less than the tolerance, and saves a transform.
+        const float negligible = std::sqrt(options.tolerance * now.noise_var * d_symbol_len *
+                                           n_taps / (energy(taps.data(), n_taps) + 1e-30f)) /
+                                 4;
+        outcome.noise_var = maximise(now.ridge, negligible, taps);
         if (options.estimate_noise) {
             now.noise_var = std::max(outcome.noise_var, 1e-20f);
         }

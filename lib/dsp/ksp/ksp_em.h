@@ -62,7 +62,7 @@ public:
 
 private:
     float expect(span<const cfloat> known, const settings& options, span<const cfloat> taps);
-    float maximise(float ridge, span<cfloat> taps);
+    float maximise(float ridge, float negligible, span<cfloat> taps);
     void add_uncertainty(int n_taps);
 
     const int d_fft_len;

@@ -263,9 +263,15 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
             d_format.row_to_bins(&d_leading_rows[symbol * d_format.n_occupied()], 1, d_bins.data());
             found.noise_var = d_em.fit_known(d_bins, ridge(), d_taps);
             d_predicted = symbol == 0 ? d_taps : d_predicted;
-        } else if (const pilot_stage& stage = estimate_from_pilots(symbol); d_max_iterations == 0) {
-            shape = &stage.error_shape;
+        } else if (d_max_iterations == 0) {
+            shape = &estimate_from_pilots(symbol).error_shape;
         } else {
+            // Pilots add nothing to a prediction that is already well below the noise.
+            if (symbol == n_leading || d_change > 0.5f * d_noise_var) {
+                estimate_from_pilots(symbol);
+            } else {
+                d_taps = d_predicted;
+            }
             const ksp_em::settings options{ fields.scheme.constellation(), d_noise_var, ridge(),
                                             d_max_iterations };
             found = d_em.iterate(d_pilots[frame_format::pilot_sign(symbol) < 0], options, d_taps);

@@ -31,29 +31,38 @@ burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_sear
 void burst_synchronizer::push(span<const cfloat> samples)
 {
     const std::int64_t needed = std::min(d_scan - d_lookback, d_open ? d_open->cut : d_scan);
-    if (needed - d_first > static_cast<std::int64_t>(d_samples.size()) * 3 / 4) {
-        d_samples.erase(d_samples.begin(), d_samples.begin() + (needed - d_first));
+    if (needed - d_first > (d_end - d_first) * 3 / 4) {
+        std::copy(at(needed), at(d_end), d_samples.begin());
         d_first = needed;
     }
-    d_samples.insert(d_samples.end(), samples.begin(), samples.end());
-    const std::int64_t end = d_first + d_samples.size();
-    for (; d_clean_end + line_canceller::block_len <= end;
+    std::copy(samples.begin(), samples.end(), extend(samples.size()));
+    for (; d_clean_end + line_canceller::block_len <= d_end;
          d_clean_end += line_canceller::block_len) {
         d_canceller.process(&d_samples[d_clean_end - d_first]);
     }
 }
 
+cfloat* burst_synchronizer::extend(std::size_t count)
+{
+    // The vector never shrinks, because growing one of complex numbers goes item by item.
+    const std::size_t used = d_end - d_first;
+    d_samples.resize(std::max(d_samples.size(), used + count));
+    d_end += count;
+    return d_samples.data() + used;
+}
+
 void burst_synchronizer::finish()
 {
     // Mirroring the last samples completes their block without a step in DC.
-    const std::int64_t end = d_first + d_samples.size();
-    std::vector<cfloat> mirrored(d_samples.rbegin(),
-                                 d_samples.rbegin() + line_canceller::block_len);
-    mirrored.resize((d_clean_end - end + line_canceller::block_len) % line_canceller::block_len);
+    const std::int64_t end = d_end;
+    std::vector<cfloat> mirrored(line_canceller::block_len - (end - d_clean_end));
+    std::reverse_copy(at(end - mirrored.size()), at(end), mirrored.begin());
     push(mirrored);
-    d_samples.resize(end - d_first);
-    d_samples.resize(end - d_first + d_lookback + d_acquirer.reach());
-    d_clean_end = d_first + d_samples.size();
+
+    const int silence = d_lookback + d_acquirer.reach();
+    d_end = end;
+    std::fill_n(extend(silence), silence, 0);
+    d_clean_end = d_end;
     d_stream_end = end;
 }
 

@@ -40,7 +40,11 @@ private:
         std::int64_t end = 0;
     };
 
-    const cfloat* at(std::int64_t position) const { return &d_samples[position - d_first]; }
+    const cfloat* at(std::int64_t position) const
+    {
+        return d_samples.data() + (position - d_first);
+    }
+    cfloat* extend(std::size_t count);
     std::optional<found_burst> acquire_candidate();
     std::int64_t margin(const found_burst& found) const;
     void deliver(const found_burst& found, std::int64_t intact_end, burst_info& burst,
@@ -56,6 +60,7 @@ private:
 
     std::vector<cfloat> d_samples;
     std::int64_t d_first;         ///< the position of d_samples[0]
+    std::int64_t d_end = 0;       ///< of the samples in it
     std::int64_t d_clean_end = 0; ///< samples before this have been through d_canceller
     std::int64_t d_scan;          ///< the detector's next step
     std::int64_t d_blind_until;   ///< no burst can start before this

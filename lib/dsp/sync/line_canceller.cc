@@ -23,15 +23,16 @@ constexpr double significant = 12;
 /// A surprise of this many variances restarts a line: the gain changed, or a tone came or went.
 constexpr double surprising = 40;
 
-/// Keeps sums of squares within a float's range.
-void zero_bad_samples(cfloat* block)
+/// Keeps sums of squares within a float's range. Returns the block's energy.
+float zero_bad_samples(cfloat* block)
 {
     constexpr float largest_power = 1e26f;
-    if (energy(block, line_block) < largest_power) {
-        return;
+    if (const float total = energy(block, line_block); total < largest_power) {
+        return total;
     }
     std::replace_if(
         block, block + line_block, [](cfloat x) { return !(power(x) < largest_power); }, 0);
+    return energy(block, line_block);
 }
 
 } // namespace
@@ -46,11 +47,10 @@ line_canceller::line_canceller()
     }
 }
 
-void line_canceller::track(line& tracked, cfloat* block)
+void line_canceller::track(line& tracked, cfloat* block, double block_power)
 {
     const cdouble left = inner_product(block, tracked.shape.data(), line_block) / float(line_block);
     const cdouble innovation = left + cdouble(tracked.subtracted) - tracked.amplitude;
-    const double block_power = energy(block, line_block) / line_block;
     const double noise =
         std::max(block_power - power(left), 1e-6 * block_power) / line_block + 1e-60;
 
@@ -87,7 +87,7 @@ void line_canceller::track(line& tracked, cfloat* block)
 
 void line_canceller::process(cfloat* block)
 {
-    zero_bad_samples(block);
+    float block_energy = zero_bad_samples(block);
 
     // Take all the predictions out first, so that no line is noise to another.
     for (line& tracked : d_lines) {
@@ -99,10 +99,11 @@ void line_canceller::process(cfloat* block)
         tracked.subtracted = tracked.idle_blocks == 0 ? cfloat(tracked.amplitude) : 0;
         if (tracked.subtracted != cfloat(0)) {
             add_scaled(-tracked.subtracted, tracked.shape.data(), block, line_block);
+            block_energy = energy(block, line_block);
         }
     }
     for (line& tracked : d_lines) {
-        track(tracked, block);
+        track(tracked, block, block_energy / line_block);
     }
 
     if (d_blocks_since_probe < probe_blocks) {

@@ -37,7 +37,7 @@ private:
         std::vector<cfloat> shape = std::vector<cfloat>(block_len, 1);
     };
 
-    static void track(line& tracked, cfloat* block);
+    static void track(line& tracked, cfloat* block, double block_power);
     void look_for_tone();
 
     std::vector<line> d_lines;

@@ -41,12 +41,15 @@ CHANEST_SIMD float repetition_detector::advance(const cfloat* samples, float thr
 
     // Summing afresh costs little, and unlike a running sum it forgets a loud burst entirely.
     sums total = {};
-    for (int ago = 0; ago < window_steps; ++ago) {
-        total += d_sums[now - ago];
+    const sums* oldest = d_sums + now - (window_steps - 1);
+    for (int i = 0; i < window_steps; i += 2) {
+        total += oldest[i] + oldest[i + 1];
     }
     const cfloat product(total[0], total[1]);
     const double scale = static_cast<double>(d_windows[slot(8)].late_energy) * total[2];
-    const float metric = scale > 0 ? power(cdouble(product)) / scale : 0;
+    // A metric under half the threshold decides nothing below, so it is spared the division.
+    const double strength = power(cdouble(product));
+    const float metric = scale > 0 && strength > 0.5 * threshold * scale ? strength / scale : 0;
     d_windows[slot(0)] = { product, total[2], metric };
 
     const window& candidate = d_windows[slot(peak_steps)];
