@@ -43,7 +43,7 @@ documentation: |-
   Turns the receiver's 'bursts' messages into streams of one float a burst, for a time, number or
   histogram sink. The outputs are carrier offset, SNR, Doppler, delay spread and level.
 
-  A Function Probe on summary() gives three lines for a label: the counts of good and damaged
+  A Timer Probe on summary() gives three lines for a label: the counts of good and damaged
   packets, the medians of the last 100 bursts, and the usual cause of their failures.
 
 file_format: 1

@@ -33,6 +33,6 @@ documentation: |-
   File: replaced when the first packet arrives, unless a File Sender is sending that very file.
   With none, the file is checked and not kept.
 
-  A Function Probe on summary() gives a line of text for a label.
+  A Timer Probe on summary() gives a line of text for a label.
 
 file_format: 1

@@ -40,6 +40,6 @@ documentation: |-
   Connect 'sent' to the output of the Link Transmitter or the framer. Each burst that ends there
   releases another packet, so no queue grows, however large the file or slow the radio.
 
-  A Function Probe on summary() gives a line of text for a label.
+  A Timer Probe on summary() gives a line of text for a label.
 
 file_format: 1
