@@ -247,6 +247,7 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
     choose_window(burst);
 
     float opening_noise = 0;
+    float missing = 1; // at the last payload symbol
     int iterations = 0;
     for (int symbol = 0; symbol < n_symbols; ++symbol) {
         // A path that the preamble met in a fade shows up later as noise.
@@ -266,8 +267,8 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
         } else if (d_max_iterations == 0) {
             shape = &estimate_from_pilots(symbol).error_shape;
         } else {
-            // Pilots add nothing to a prediction that is already well below the noise.
-            if (symbol == n_leading || d_change > 0.5f * d_noise_var) {
+            // With the data nearly certain and the prediction good, EM forgets where it started.
+            if (missing > 0.05f || d_change > 0.5f * d_noise_var) {
                 estimate_from_pilots(symbol);
             } else {
                 d_taps = d_predicted;
@@ -275,6 +276,7 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
             const ksp_em::settings options{ fields.scheme.constellation(), d_noise_var, ridge(),
                                             d_max_iterations };
             found = d_em.iterate(d_pilots[frame_format::pilot_sign(symbol) < 0], options, d_taps);
+            missing = found.missing;
         }
         iterations += found.iterations;
         d_noise_var += std::max(1.0f / (symbol + 2), 0.2f) * (found.noise_var - d_noise_var);
