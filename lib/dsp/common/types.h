@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <cmath>
 #include <complex>
 #include <cstddef>
 #include <stdexcept>
@@ -53,6 +54,13 @@ inline T power(std::complex<T> x)
 
 /// exp(j 2 pi cycles)
 inline cdouble phasor(double cycles) { return std::polar(1.0, 2 * pi * cycles); }
+
+/// x / |x|, or 1 where that is not defined.
+inline cfloat unit_phasor(cfloat x)
+{
+    const double size = std::sqrt(power(cdouble(x)));
+    return size > 0 && std::isfinite(size) ? cfloat(cdouble(x) * (1 / size)) : cfloat(1);
+}
 
 /// Throws std::invalid_argument, which Python sees as ValueError.
 inline void require(bool condition, const std::string& message)

@@ -186,7 +186,7 @@ void ksp_receiver::follow(float error_var)
 {
     // Average over symbols for as long as their differences are only noise.
     const int n_taps = d_taps.size();
-    const cfloat advance = d_turn == cfloat(0) ? 1 : d_turn / std::sqrt(power(d_turn));
+    const cfloat advance = unit_phasor(d_turn);
     d_turn = 0.8f * d_turn + advance * inner_product(d_taps.data(), d_predicted.data(), n_taps);
     d_turn = power(d_turn) > 1e-20f ? d_turn : 0;
 
@@ -194,7 +194,7 @@ void ksp_receiver::follow(float error_var)
     std::transform(d_taps.begin(), d_taps.end(), d_predicted.begin(), change, std::minus<>());
     d_change += 0.3f * (energy(change, n_taps) - d_change);
     const float gain = std::max(1 - error_var / (d_change + 1e-20f), 0.4f);
-    const cfloat next = d_turn == cfloat(0) ? 1 : d_turn / std::sqrt(power(d_turn));
+    const cfloat next = unit_phasor(d_turn);
     for (int tap = 0; tap < n_taps; ++tap) {
         d_predicted[tap] = next * (d_predicted[tap] + gain * change[tap]);
     }

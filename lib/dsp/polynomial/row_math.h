@@ -64,13 +64,6 @@ inline void multiply_cells(const float* a, const float* b, float* out, int width
     }
 }
 
-/// x / |x|, or 1 where that is not defined.
-inline cfloat unit_phasor(cfloat x)
-{
-    const double size = std::sqrt(power(cdouble(x)));
-    return size > 0 && std::isfinite(size) ? cfloat(cdouble(x) * (1 / size)) : cfloat(1);
-}
-
 /// Real rows that lie `stride` floats apart.
 template <class T>
 struct strided_rows {
