@@ -1,25 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The flowgraph and the script that compare the two receivers."""
 
-import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+from flowgraphs import ROOT, compiled
 
 
-def output_of(*command, **options):
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+def output_of(*command):
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
 
-def test_the_flowgraph_counts_both_receivers_packets(tmp_path):
-    environment = os.environ | {"HOME": str(tmp_path), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
-    output_of("grcc", "-o", tmp_path, ROOT / "apps/compare_ofdm_rx.grc", env=environment)
-    text = output_of(sys.executable, tmp_path / "compare_ofdm_rx.py", "--packets", "200")
+def test_the_flowgraph_counts_both_receivers_packets():
+    text = output_of(sys.executable, compiled("compare_ofdm_rx"), "--packets", "200")
     counts = {name: int(count) for name, count in re.findall(r"^(\S+): (\d+)$", text, re.M)}
     assert 0 < counts["digital.ofdm_rx"] < counts["chanest.ofdm_rx"] <= counts["sent"] == 200
 
