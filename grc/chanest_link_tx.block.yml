@@ -17,6 +17,11 @@ parameters:
   label: Gap (samples)
   dtype: int
   default: '400'
+- id: max_in_flight
+  label: Packets in flight (0 for any)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - id: pdus
@@ -30,10 +35,11 @@ outputs:
 asserts:
 - ${ chanest.load_profile(profile).n_data > 0 }
 - ${ 0 <= gap <= 10000000 }
+- ${ max_in_flight >= 0 }
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.link_tx(${profile}, ${mcs}, ${gap})
+  make: chanest.link_tx(${profile}, ${mcs}, ${gap}, max_in_flight=${max_in_flight})
   callbacks:
   - set_mcs(${mcs})
 
@@ -42,6 +48,9 @@ documentation: |-
   block.
 
   Gap: zeros after each burst. A receiver needs 256 samples after a burst to give it out at once.
+
+  Packets in flight: if above 0, only this many wait behind the burst that is going out, and more
+  are dropped. That bounds the delay of live traffic. Leave it at 0 behind a File Sender.
 
   Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 

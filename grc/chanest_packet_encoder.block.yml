@@ -13,6 +13,11 @@ parameters:
   dtype: string
   default: qpsk-1/2
   options: [bpsk-1/2, bpsk-3/4, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-1/2, 64qam-3/4]
+- id: max_in_flight
+  label: Packets in flight (0 for any)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - id: pdus
@@ -24,9 +29,12 @@ outputs:
   dtype: complex
   vlen: ${ chanest.load_profile(profile).n_data }
 
+asserts:
+- ${ max_in_flight >= 0 }
+
 templates:
   imports: from gnuradio import chanest
-  make: chanest.packet_encoder(chanest.load_profile(${profile}), ${mcs})
+  make: chanest.packet_encoder(chanest.load_profile(${profile}), ${mcs}, ${max_in_flight})
   callbacks:
   - set_mcs(${mcs})
 
@@ -37,6 +45,9 @@ documentation: |-
 
   The header tells the receiver the length and the modulation, so both can change from packet to
   packet.
+
+  Packets in flight: if above 0, only this many wait behind the burst that is going out, and more
+  are dropped. That bounds the delay of live traffic.
 
   Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 

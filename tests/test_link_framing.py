@@ -2,6 +2,8 @@
 """Streams as users make them: back to back, at any delay, cut anywhere, in any work calls."""
 
 import gc
+import threading
+import time
 from pathlib import Path
 
 import linklab
@@ -152,3 +154,54 @@ def test_a_finished_link_gives_its_buffers_back():
         assert delivered(receive(transmit([b"again"]))) == [b"again"]
         counts.append(mappings())
     assert counts[-1] - counts[1] < 60  # each leaked link would add over twenty
+
+
+def test_take_returns_a_lone_packet_without_waiting_for_more():
+    top, tx, rx = gr.top_block(), chanest.link_tx(gap=1000), chanest.link_rx(queue_len=64)
+    top.connect(tx, rx)
+    top.start()
+    tx.send(b"alone")
+    started = time.monotonic()
+    taken = rx.take(timeout_s=60)
+    waited_s = time.monotonic() - started
+    top.stop()
+    top.wait()
+    assert delivered(taken) == [b"alone"]
+    assert waited_s < 60
+
+
+class Valve(gr.sync_block):
+    """A sink that takes nothing until it is opened."""
+
+    def __init__(self):
+        super().__init__("valve", in_sig=[np.complex64], out_sig=None)
+        self.opened = threading.Event()
+        self.n_samples = 0
+
+    def work(self, input_items, output_items):
+        self.opened.wait()
+        self.n_samples += len(input_items[0])
+        return len(input_items[0])
+
+
+def test_max_in_flight_holds_a_sender_back_and_drops_surplus_pdus():
+    top, tx, valve = gr.top_block(), chanest.link_tx(gap=0, max_in_flight=3), Valve()
+    top.connect(tx, valve)
+    top.start()
+    accepted = []
+    sender = threading.Thread(target=lambda: accepted.extend(map(tx.send, [bytes(1000)] * 50)))
+    sender.start()
+    while len(accepted) < 4:  # three behind the one that is going out
+        time.sleep(0.01)
+    for _ in range(10):
+        tx.encoder._post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(5, 0)))
+    while tx.encoder.nmsgs(pmt.intern("pdus")):
+        time.sleep(0.01)
+    sender.join(0.2)
+    n_held = len(accepted)
+    valve.opened.set()
+    sender.join()
+    tx.finish()
+    top.wait()
+    assert (n_held, accepted) == (4, [True] * 50)
+    assert valve.n_samples == 50 * tx.profile.burst_len(1000)

@@ -32,16 +32,28 @@ public:
     {
         dsp::require(d_queue_len > 0, "take() needs a queue_len above 0");
         std::unique_lock lock(d_mutex);
-        d_changed.wait_for(lock, std::chrono::duration<double>(timeout_s),
-                           [this] { return d_ended || half_full(); });
+        const auto deadline = clock::now() + std::chrono::duration<double>(timeout_s);
+        d_changed.wait_until(lock,
+                             std::min<decltype(deadline)>(deadline, d_last_batch + batch_spacing),
+                             [this] { return d_ended || half_full(); });
+        d_changed.wait_until(lock, deadline, [this] { return d_ended || !d_queue.empty(); });
         if (d_ended && d_queue.empty()) {
             return std::nullopt;
+        }
+        if (!d_queue.empty()) {
+            d_last_batch = clock::now();
         }
         d_changed.notify_all();
         return std::exchange(d_queue, {});
     }
 
 private:
+    using clock = std::chrono::steady_clock;
+
+    /// Bursts that follow each other more closely are taken together, as a network card moderates
+    /// its interrupts. A caller then wakes 200 times a second at most, however fast a file is read.
+    static constexpr std::chrono::milliseconds batch_spacing{ 5 };
+
     bool half_full() const { return 2 * d_queue.size() >= d_queue_len; }
 
     bool set_ended(bool ended)
@@ -99,7 +111,7 @@ private:
             d_changed.wait_for(lock, std::chrono::milliseconds(20));
         }
         d_queue.push_back(std::move(burst));
-        if (half_full()) {
+        if (d_queue.size() == 1 || half_full()) {
             d_changed.notify_all();
         }
     }
@@ -112,6 +124,7 @@ private:
     std::mutex d_mutex;
     std::condition_variable d_changed;
     std::vector<burst_info> d_queue;
+    clock::time_point d_last_batch;
     bool d_ended = false;
 };
 

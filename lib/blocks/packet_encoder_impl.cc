@@ -5,6 +5,9 @@
 #include "dsp/frame/header_codec.h"
 #include "dsp/frame/packet_codec.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
 #include <atomic>
 #include <condition_variable>
 #include <deque>
@@ -16,11 +19,11 @@ namespace {
 class packet_encoder_impl : public packet_encoder
 {
 public:
-    packet_encoder_impl(const profile& parameters, const std::string& mcs)
+    packet_encoder_impl(const profile& parameters, const std::string& mcs, int max_in_flight)
         : gr::block("packet_encoder", io_signature::make(0, 0, 0),
                     io_signature::make(1, 1, parameters.n_data() * sizeof(gr_complex))),
           d_n_data(parameters.n_data()), d_header(d_n_data), d_payload(d_n_data),
-          d_mcs_index(dsp::mcs::parse(mcs).index)
+          d_mcs_index(dsp::mcs::parse(mcs).index), d_max_in_flight(max_in_flight)
     {
         use_large_buffers(*this);
         message_port_register_in(d_port);
@@ -34,7 +37,7 @@ public:
         dsp::require(fits(packet.size()),
                      "a packet must have 1 to 65535 bytes, not " + std::to_string(packet.size()));
         std::unique_lock lock(d_mutex);
-        const auto has_room = [this] { return d_backlog_bytes < waiting_backlog_bytes; };
+        const auto has_room = [this] { return has_room_below(waiting_backlog_bytes); };
         if (!d_room.wait_for(lock, std::chrono::duration<double>(timeout_s), has_room)) {
             return false;
         }
@@ -73,6 +76,7 @@ public:
     {
         // Read first, and take late messages here, so that the end never overtakes a packet.
         const bool finishing = d_finishing;
+        retire_read_packets();
         while (const pmt::pmt_t message = delete_head_nowait(d_port)) {
             handle(message);
         }
@@ -89,6 +93,7 @@ public:
             d_sent += count;
             produced += count / d_n_data;
         }
+        set_blkd_input_timer_value(d_unread_ends.empty() ? idle_poll_ms : reader_poll_ms);
         return produced == 0 && finishing ? WORK_DONE : produced;
     }
 
@@ -101,8 +106,34 @@ private:
     static constexpr std::size_t waiting_backlog_bytes = 256 << 10;
     static constexpr std::size_t max_backlog_bytes = 64 << 20;
     static constexpr std::size_t bytes_of_an_entry = 64;
+    /// Nothing wakes a source when its output is read, so it looks for itself, within a burst's
+    /// time.
+    static constexpr unsigned reader_poll_ms = 1;
+    static constexpr unsigned idle_poll_ms = 250; ///< GNU Radio's default
 
     static bool fits(std::size_t length) { return length >= 1 && length <= dsp::max_packet_len; }
+
+    bool has_room_below(std::size_t backlog_bytes) const
+    {
+        return d_backlog_bytes < backlog_bytes &&
+               (d_max_in_flight == 0 || d_queue.size() + d_unread_ends.size() < d_max_in_flight);
+    }
+
+    void retire_read_packets()
+    {
+        const buffer_sptr buffer = detail()->output(0);
+        // Counted back from the writer, because rewiring a flowgraph restarts a reader's count.
+        int unread = 0;
+        for (std::size_t index = 0; index < buffer->nreaders(); ++index) {
+            const thread::scoped_lock lock(*buffer->mutex());
+            unread = std::max(unread, buffer->reader(index)->items_available());
+        }
+        const std::scoped_lock lock(d_mutex);
+        while (!d_unread_ends.empty() && d_unread_ends.front() + unread <= nitems_written(0)) {
+            d_unread_ends.pop_front();
+            d_room.notify_all();
+        }
+    }
 
     void push(std::vector<std::uint8_t> packet)
     {
@@ -121,7 +152,7 @@ private:
             if (!std::exchange(d_warned_of_form, true)) {
                 d_logger->warn("dropping messages that are not PDUs of 1 to 65535 bytes");
             }
-        } else if (d_backlog_bytes < max_backlog_bytes) {
+        } else if (has_room_below(max_backlog_bytes)) {
             push(pmt::u8vector_elements(pmt::cdr(message)));
         } else if (!std::exchange(d_warned_of_backlog, true)) {
             d_logger->warn("dropping packets: they arrive faster than the link sends them");
@@ -140,11 +171,14 @@ private:
         if (d_backlog_bytes < waiting_backlog_bytes / 2) {
             d_room.notify_all();
         }
-        lock.unlock();
-
         const dsp::header header{ static_cast<int>(packet.bytes.size()), packet.scheme };
         const int n_header = dsp::header_codec::n_symbols(d_n_data);
         const int n_payload = d_payload.n_symbols(header.length, header.scheme);
+        if (d_max_in_flight > 0) {
+            d_unread_ends.push_back(offset + n_header + n_payload);
+        }
+        lock.unlock();
+
         d_carriers.resize((n_header + n_payload) * d_n_data);
         d_sent = 0;
         const dsp::span<gr_complex> carriers(d_carriers);
@@ -165,12 +199,14 @@ private:
     dsp::header_codec d_header;
     dsp::packet_codec d_payload;
     std::atomic<int> d_mcs_index;
+    const std::size_t d_max_in_flight;
     std::atomic<bool> d_finishing = false;
     std::atomic<bool> d_stopped = false;
 
     std::mutex d_mutex;
     std::condition_variable d_room;
     std::deque<queued_packet> d_queue;
+    std::deque<std::uint64_t> d_unread_ends; ///< where each encoded packet in flight ends
     std::size_t d_backlog_bytes = 0;
     bool d_warned_of_form = false;
     bool d_warned_of_backlog = false;
@@ -181,10 +217,12 @@ private:
 
 } // namespace
 
-packet_encoder::sptr packet_encoder::make(const chanest::profile& profile, const std::string& mcs)
+packet_encoder::sptr packet_encoder::make(const chanest::profile& profile, const std::string& mcs,
+                                          int max_in_flight)
 {
     profile.validate();
-    return gnuradio::make_block_sptr<packet_encoder_impl>(profile, mcs);
+    dsp::require(max_in_flight >= 0, "max_in_flight must not be negative");
+    return gnuradio::make_block_sptr<packet_encoder_impl>(profile, mcs, max_in_flight);
 }
 
 } // namespace gr::chanest

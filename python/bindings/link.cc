@@ -203,7 +203,8 @@ void bind_link(py::module& module, py::module& kernels)
     block_class<packet_encoder>(
         module, "packet_encoder",
         "PDUs on 'pdus' to the data carriers of header and payload symbols.")
-        .def(py::init(&packet_encoder::make), "profile"_a, "mcs"_a = "qpsk-1/2")
+        .def(py::init(&packet_encoder::make), "profile"_a, "mcs"_a = "qpsk-1/2",
+             "max_in_flight"_a = 0)
         .def("set_mcs", &packet_encoder::set_mcs, "mcs"_a, "Change the modulation and code rate.")
         .def("send", &send_packet, "packet"_a,
              "Queue a packet, waiting for room. Returns False if the flowgraph has stopped.")

@@ -221,7 +221,9 @@ class packet_encoder(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_bl
     """
     PDUs on 'pdus' to the data carriers of header and payload symbols.
     """
-    def __init__(self, profile: profile | str, mcs: str = "qpsk-1/2") -> None: ...
+    def __init__(
+        self, profile: profile | str, mcs: str = "qpsk-1/2", max_in_flight: int = 0
+    ) -> None: ...
     def finish(self) -> None:
         """
         End the stream once every packet is out.

@@ -9,6 +9,8 @@ from . import _chanest
 from ._chanest import _kernels
 from .profiles import ProfileLike, load_profile
 
+_SHORT_BUFFER_SAMPLES = 4096  # about one burst of 200 bytes
+
 
 class link_tx(gr.hier_block2):
     """PDUs on the port "pdus", or packets given to `send`, to bursts of samples.
@@ -17,16 +19,28 @@ class link_tx(gr.hier_block2):
         profile: A profile, a built-in one's name, or a TOML file.
         mcs: "bpsk", "qpsk", "16qam" or "64qam", then "-1/2" or "-3/4".
         gap: Zeros after each burst.
+        max_in_flight: If above 0, only this many packets wait behind the burst that is going
+            out, which bounds the delay. `send` then waits for room, and a PDU that finds none is
+            dropped.
     """
 
-    def __init__(self, profile: ProfileLike = "ksp", mcs: str = "qpsk-1/2", gap: int = 400) -> None:
+    def __init__(
+        self,
+        profile: ProfileLike = "ksp",
+        mcs: str = "qpsk-1/2",
+        gap: int = 400,
+        *,
+        max_in_flight: int = 0,
+    ) -> None:
         self.profile = load_profile(profile)
         super().__init__(
             "link_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
         )
-        self.encoder = _chanest.packet_encoder(self.profile, mcs)
+        self.encoder = _chanest.packet_encoder(self.profile, mcs, max_in_flight)
         framer = _chanest.ksp_framer if self.profile.waveform == "ksp" else _chanest.cp_framer
         self.framer = framer(self.profile, gap)
+        if max_in_flight:
+            self.framer.set_max_output_buffer(_SHORT_BUFFER_SAMPLES)
         _kernels.expose_message_port(self.to_basic_block(), self.encoder, "pdus", is_input=True)
         self.connect(self.encoder, self.framer, self)
 
@@ -37,7 +51,8 @@ class link_tx(gr.hier_block2):
     def send(self, packet: bytes) -> bool:
         """Queue 1 to 65,535 bytes, waiting for room. Returns False if the flowgraph has stopped.
 
-        The queue holds about 256 kB, so start the flowgraph before you send more than that.
+        The queue holds about 256 kB, or `max_in_flight` packets, so start the flowgraph before
+        you send more than that.
         """
         return self.encoder.send(packet)
 
@@ -94,9 +109,9 @@ class link_rx(gr.hier_block2):
             _kernels.expose_message_port(self.to_basic_block(), self.decoder, name, is_input=False)
 
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
-        """Return (measurements, packet or None) for each queued burst, waiting up to `timeout_s`.
+        """Return (measurements, packet or None) for each queued burst, as soon as there is one.
 
-        Returns None once the stream has ended and the queue is empty. A full queue holds the
-        flowgraph back, so keep calling this while it runs.
+        Returns an empty list after `timeout_s`, and None once the stream has ended and the queue
+        is empty. A full queue holds the flowgraph back, so keep calling this while it runs.
         """
         return self.decoder.take(timeout_s)

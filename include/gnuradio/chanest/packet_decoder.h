@@ -27,8 +27,9 @@ public:
      */
     static sptr make(const chanest::profile& profile, int queue_len = 0);
 
-    /// Waits until the queue is half full, the stream ends or `timeout_s` passes, and returns
-    /// all that it holds. Returns nothing once the stream has ended and the queue is empty.
+    /// Waits until there is a result, the stream ends or `timeout_s` passes, and returns all that
+    /// the queue holds. Results that come within 5 ms of the last ones taken are gathered for that
+    /// long. Returns nothing once the stream has ended and the queue is empty.
     virtual std::optional<std::vector<burst_info>> take(double timeout_s) = 0;
 };
 

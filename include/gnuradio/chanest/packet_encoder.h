@@ -18,8 +18,13 @@ class CHANEST_API packet_encoder : virtual public gr::block
 public:
     using sptr = std::shared_ptr<packet_encoder>;
 
-    /// \param mcs "bpsk", "qpsk", "16qam" or "64qam", then "-1/2" or "-3/4"
-    static sptr make(const chanest::profile& profile, const std::string& mcs = "qpsk-1/2");
+    /*!
+     * \param mcs "bpsk", "qpsk", "16qam" or "64qam", then "-1/2" or "-3/4"
+     * \param max_in_flight If above 0, the backlog is full at this many packets. A packet counts
+     *        until the next block has read its last symbol.
+     */
+    static sptr make(const chanest::profile& profile, const std::string& mcs = "qpsk-1/2",
+                     int max_in_flight = 0);
 
     /// Applies to the packets that are queued from now on.
     virtual void set_mcs(const std::string& mcs) = 0;
