@@ -97,6 +97,42 @@ def test_a_transmitter_that_vanishes_is_named(radio):
     assert result.stderr == "chanest: the radio stopped taking samples; unplugged?\n"
 
 
+def logged(name):
+    lines = map(str.split, Path("log").read_text().splitlines())
+    return [float(value) for key, value in lines if key == name]
+
+
+def test_tx_outlasts_a_queue_as_deep_as_a_limesdrs(radio):
+    sink = radio.address("soapy", paced=1, queue=4 << 20, log="log")
+    assert radio.chanest("tx", "sent", sink, *TUNED, "--repeat", 8).returncode == 0
+    assert logged("played")[-1] >= 8 * 30 * burst_period()
+
+
+def test_a_usrps_underflows_are_counted(radio):
+    result = radio.chanest("tx", "sent", radio.address("uhd", paced=1, underflows=3), *TUNED)
+    assert (result.returncode, ", 3 underflows, " in result.stdout) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("api", "device", "options", "rate"),
+    [
+        ("soapy", {"rates": "10e6:1e6:2.5e6"}, (), 2.5e6),
+        ("soapy", {"rates": "768e3:192e3"}, ("--link-rate", "500k"), 768e3),
+        ("soapy", {}, ("--offset", "400k"), 1.925e6),
+        ("uhd", {"divide": 6_000_000}, (), 1.5e6),
+    ],
+)
+def test_with_no_rate_given_a_radio_takes_one_that_holds_the_link(
+    radio, api, device, options, rate
+):
+    sink = radio.address(api, tx="air", log="log", paced=1, **device)
+    assert radio.chanest("tx", "sent", sink, *TUNED, *options).returncode == 0
+    assert logged("rate")[-1] == rate
+    source = radio.address(api, rx="air", **device)
+    assert radio.chanest("rx", source, "out", *TUNED, *options, "--until-whole").returncode == 0
+    assert Path("out").read_bytes() == DATA
+
+
 def test_ctrl_c_ends_an_endless_transmission_and_reception(radio):
     sink = radio.address("uhd", tx="air", paced=1)
     tx = radio.start(*CHANEST, "tx", "sent", sink, *TUNED, "--repeat", "forever")
@@ -121,8 +157,10 @@ def test_ctrl_c_ends_an_endless_transmission_and_reception(radio):
         ("tx sent soapy:driver=mock,tx=air --freq 1M", "tunes from 24 MHz"),
         ("tx sent soapy:driver=mock,tx=air --freq 433M --gain 51", "0 to 50 dB"),
         ("tx sent soapy:driver=mock,tx=air --freq 433M --antenna J1", "TX/RX, RX2"),
+        ("tx sent soapy:driver=mock,tx=air,floor=325000000 --freq 144.8M", "is on 100 MHz"),
+        ("tx sent uhd:type=soapy,driver=mock,tx=air,floor=325000000 --freq 144.8M", "is on 100"),
         ("rx soapy:driver=absent out --freq 433M", "no such device"),
-        ("rx uhd:type=soapy,driver=absent out --freq 433M", "no such device"),
+        ("rx uhd:type=soapy,driver=absent out --freq 433M", "uhd-host, and the images"),
         ("rx soapy:driver=mock out --freq 433M --rate 20M", "Unsupported sample rate"),
         ("rx soapy:driver=mock out --freq 433M --rate 1000400", "it chose 1 MS/s"),
     ],
@@ -174,15 +212,19 @@ def test_zeromq_works_with_gnu_radios_own_blocks(radio):
 PUBLISHER = """
 import sys
 from gnuradio import blocks, gr, zeromq
-graph, sink = gr.top_block(), zeromq.pub_sink(8, 1, "tcp://127.0.0.1:5557", 100, sys.argv[1] == "1")
+pass_tags, key = sys.argv[1] == "1", sys.argv[2]
+graph, sink = gr.top_block(), zeromq.pub_sink(8, 1, "tcp://127.0.0.1:5557", 100, pass_tags, -1, key)
 graph.connect(blocks.file_source(8, "a.cf32", True), blocks.throttle(8, 1e6), sink)
 graph.run()
 """
 
 
-@pytest.mark.parametrize(("pass_tags", "code", "said"), [(0, 0, ""), (1, 1, "Pass Tags")])
-def test_gnu_radios_pub_sink_is_read_unless_it_passes_tags(radio, pass_tags, code, said):
-    radio.start(sys.executable, "-c", PUBLISHER, pass_tags)
+@pytest.mark.parametrize(
+    ("pass_tags", "key", "code", "said"),
+    [(0, "", 0, ""), (0, "iq", 0, ""), (1, "iq", 1, "Pass Tags")],
+)
+def test_gnu_radios_pub_sink_is_read_unless_it_passes_tags(radio, pass_tags, key, code, said):
+    radio.start(sys.executable, "-c", PUBLISHER, pass_tags, key)
     result = radio.chanest("rx", "sub:tcp://:5557", "out", "--until-whole")
     assert (result.returncode, size("out")) == (code, 0 if pass_tags else len(DATA))
     assert said in result.stderr

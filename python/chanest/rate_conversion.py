@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Between a radio's sample rate and the link's, with the signal anywhere in the radio's band."""
 
+import copy
 import math
 from fractions import Fraction
 from typing import Any
@@ -16,14 +17,19 @@ MAX_RATE_RATIO = 256
 # Band edges, in link rates.
 _SIGNAL_EDGE = 0.45
 _TRANSMIT_CUTOFF = 0.51
-_NARROW_CUTOFF = 0.55
-# Passes a signal that is 0.21 off centre. What lies beyond 0.5 then wraps into the part of the
-# link's band that the signal has left empty, so the link sees an ordinary carrier offset.
-_WIDE_CUTOFF = 0.76
+_NARROW_CUTOFF = 0.52  # the filter has then fallen by 0.59, from where a neighbour aliases in
+#: How far off centre a signal may be with no offset given. What lies beyond 0.5 then wraps into
+#: the part of the link's band that the signal has left empty, so the link sees a carrier offset.
+MAX_UNKNOWN_OFFSET = 0.21
 _MAX_TRANSITION = 0.2
 _ATTENUATION_DB = 60
 _HEADROOM = 0.7  # interpolation finds peaks between the link's samples
 _DC_BLOCK = 8192
+
+
+def rate_to_fit(link_rate: float, offset_hz: float | None) -> float:
+    """The lowest sample rate whose band holds a link at this offset."""
+    return max(link_rate, 2 * (abs(offset_hz or 0) + _SIGNAL_EDGE * link_rate))
 
 
 def _nearest_ratio(ratio: float) -> Fraction:
@@ -57,7 +63,8 @@ class RateConversion:
     """The blocks between a link at `link_rate` and a radio or recording at `sample_rate`.
 
     `offset_hz` is where the signal lies in the radio's band. For receiving it may be None: then
-    anything within 0.21 link rates of the centre is passed, at the price of more noise.
+    anything within 0.21 link rates of the centre is passed, at the price of more noise and of
+    neighbours that alias into the signal, until `passing` narrows that.
     """
 
     def __init__(self, sample_rate: float, link_rate: float, offset_hz: float | None) -> None:
@@ -74,7 +81,20 @@ class RateConversion:
         self.sample_rate, self.link_rate, self.offset_hz = sample_rate, link_rate, offset_hz
         #: The radio's samples for each of the link's.
         self.ratio = _nearest_ratio(sample_rate / link_rate)
-        self._receive_taps = self._low_pass(_WIDE_CUTOFF if offset_hz is None else _NARROW_CUTOFF)
+        reach_hz = MAX_UNKNOWN_OFFSET * link_rate if offset_hz is None else 0.0
+        #: The lowest and highest carrier that the receiving filter passes whole, from `offset_hz`.
+        self.carriers_hz = (-reach_hz, reach_hz)
+
+    def passing(self, low_hz: float, high_hz: float) -> "RateConversion":
+        """A copy whose receiving filter is only as wide as carriers in this range need."""
+        narrowed = copy.copy(self)
+        narrowed.carriers_hz = (low_hz, high_hz)
+        return narrowed
+
+    @property
+    def seeks_carrier(self) -> bool:
+        """Whether there is a receiving filter whose place no offset has fixed."""
+        return self.offset_hz is None and self.ratio != 1
 
     @property
     def is_identity(self) -> bool:
@@ -83,39 +103,44 @@ class RateConversion:
     @property
     def wraps(self) -> bool:
         """Whether the offset pushes part of the signal round the edge of the radio's band."""
-        return abs(self.offset_hz or 0) + _SIGNAL_EDGE * self.link_rate > self.sample_rate / 2
+        return rate_to_fit(self.link_rate, self.offset_hz) > self.sample_rate
 
     @property
     def receive_padding(self) -> int:
         """The zeros that push a recording's last samples through `receive_blocks`."""
-        filter_span = len(self._receive_taps) // self.ratio.denominator
+        filter_span = len(self.receive_taps()) // self.ratio.denominator
         return 0 if self.is_identity else _DC_BLOCK + 2 * filter_span
 
     @property
     def transmit_padding(self) -> int:
         """The zeros, at the link's rate, that push the last burst through `transmit_blocks`."""
-        filter_span = len(self._low_pass(_TRANSMIT_CUTOFF)) // self.ratio.numerator
+        filter_span = len(self._transmit_taps()) // self.ratio.numerator
         return 0 if self.ratio == 1 else 2 * filter_span
 
     def radio_sample(self, link_sample: float) -> int:
         """The radio's sample that comes out of `receive_blocks` as `link_sample`."""
         return round(link_sample * float(self.ratio))
 
-    def receive_blocks(self) -> list[Any]:
-        """The chain from the radio to the link; it may be empty. Keep it while it runs."""
+    def receive_blocks(self, movable: bool = False) -> list[Any]:
+        """The chain from the radio to the link; it may be empty. Keep it while it runs.
+
+        Its last block is the resampler, if there is one. If `movable`, that can be given other
+        `receive_taps` as it runs.
+        """
         chain = []
         if self.offset_hz:
             # The shift would turn the radio's DC, which is easy to remove, into a tone.
             chain += [_RemoveDc(), self._shift(-self.offset_hz)]
         if self.ratio != 1:
-            chain += _resampler(1 / self.ratio, self._receive_taps)
+            taps = self.receive_taps()
+            chain += _resampler(1 / self.ratio, taps.astype(complex) if movable else taps)
         return chain
 
     def transmit_blocks(self) -> list[Any]:
         """The chain from the link to the radio; it may be empty. Resampling drops tags."""
         chain = []
         if self.ratio != 1:
-            chain += _resampler(self.ratio, _HEADROOM * self._low_pass(_TRANSMIT_CUTOFF))
+            chain += _resampler(self.ratio, self._transmit_taps())
         if self.offset_hz:
             chain.append(self._shift(self.offset_hz))
         return chain
@@ -123,15 +148,33 @@ class RateConversion:
     def _shift(self, frequency: float) -> Any:
         return blocks.rotator_cc(2 * math.pi * frequency / self.sample_rate)
 
-    def _low_pass(self, cutoff: float) -> np.ndarray:
-        """A filter of odd length and unit gain, at the rate that both rates divide."""
+    def receive_taps(self) -> np.ndarray:
+        """The resampler's filter for `carriers_hz`. Its length does not depend on them."""
+        low, high = (carrier / self.link_rate for carrier in self.carriers_hz)
+        nyquist = float(self.ratio) / 2
+        low, high = max(low - _NARROW_CUTOFF, -nyquist), min(high + _NARROW_CUTOFF, nyquist)
+        taps = self._low_pass((high - low) / 2, min(_NARROW_CUTOFF, nyquist))
+        taps *= self.ratio.denominator
+        if low == -high:
+            return taps  # real ones are faster
+        time = (np.arange(len(taps)) - len(taps) // 2) / self.ratio.numerator
+        return taps * np.exp(1j * np.pi * (low + high) * time)
+
+    def _transmit_taps(self) -> np.ndarray:
+        cutoff = min(_TRANSMIT_CUTOFF, float(self.ratio) / 2)
+        return _HEADROOM * self.ratio.numerator * self._low_pass(cutoff, cutoff)
+
+    def _low_pass(self, cutoff: float, tightest_cutoff: float) -> np.ndarray:
+        """A filter of odd length and unit gain, at the rate that both rates divide.
+
+        It is steep enough to leave the signal flat if it were cut at `tightest_cutoff`.
+        """
         if self.ratio == 1:
             return np.ones(1)
         from gnuradio.fft import window
         from gnuradio.filter import firdes
 
-        cutoff = min(cutoff, float(self.ratio) / 2)
-        transition = min(2 * (cutoff - _SIGNAL_EDGE), _MAX_TRANSITION)
+        transition = min(2 * (tightest_cutoff - _SIGNAL_EDGE), _MAX_TRANSITION)
         beta = 0.1102 * (_ATTENUATION_DB - 8.7)  # Kaiser's rule
         length_db = (_ATTENUATION_DB - 8) * 22 / 14.36  # his length, in terms of firdes's
         return np.array(
@@ -143,7 +186,7 @@ class RateConversion:
 
 def _resampler(ratio: Fraction, taps: np.ndarray) -> list[Any]:
     """Blocks that resample without delay, so that sample numbers only scale."""
-    from gnuradio.filter import rational_resampler_ccf
+    from gnuradio.filter import rational_resampler_ccc, rational_resampler_ccf
 
     # GNU Radio's resampler starts with a full window, which would swallow the first samples.
     window = math.ceil(len(taps) / ratio.numerator)
@@ -152,5 +195,5 @@ def _resampler(ratio: Fraction, taps: np.ndarray) -> list[Any]:
     )
     # It also passes some tags on too late to be seen, so it gets none.
     lead_in.set_tag_propagation_policy(gr.TPP_DONT)
-    scaled = (taps * ratio.numerator).tolist()
-    return [lead_in, rational_resampler_ccf(ratio.numerator, ratio.denominator, scaled)]
+    make = rational_resampler_ccc if np.iscomplexobj(taps) else rational_resampler_ccf
+    return [lead_in, make(ratio.numerator, ratio.denominator, taps.tolist())]

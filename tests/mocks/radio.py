@@ -5,6 +5,7 @@ UHD and Soapy may search the network for devices, so every program runs in a net
 that has loopback alone. Tests get a `MockRadio` from the `mock_radio` fixture in conftest.py.
 """
 
+import ctypes.util
 import functools
 import hashlib
 import os
@@ -17,19 +18,40 @@ from gnuradio import chanest
 CHANEST = (sys.executable, "-m", "gnuradio.chanest")
 
 
-@functools.cache
-def build_driver():
-    """Compile soapy_mock.cc, once for each version of it, and return the plug-in's folder."""
-    source = Path(__file__).with_name("soapy_mock.cc")
-    version = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
-    folder = Path(chanest._chanest.__file__).parents[3] / "mocks" / version
-    if not (folder / "mock.so").exists():
+def _compile(name, library, *options):
+    """Compile a mock, once for each version of it, and return the library's folder."""
+    source = Path(__file__).with_name(name)
+    text = source.read_bytes() + source.with_name("vendor_mock.h").read_bytes()
+    build = Path(chanest._chanest.__file__).parents[3]
+    folder = build / "mocks" / hashlib.sha256(text).hexdigest()[:12]
+    if not (folder / library).exists():
         folder.mkdir(parents=True, exist_ok=True)
         draft = folder / f"{os.getpid()}.part"
-        options = ["-std=c++17", "-shared", "-fPIC", "-Wall", "-o", draft]
-        subprocess.run(["c++", *options, source, "-lSoapySDR"], check=True)
-        draft.replace(folder / "mock.so")
+        flags = ["-std=c++17", "-shared", "-fPIC", "-pthread", "-Wall", "-o", draft]
+        subprocess.run(["c++", *flags, source, *options], check=True)
+        draft.replace(folder / library)
     return folder
+
+
+@functools.cache
+def build_driver():
+    """The folder of the mock SoapySDR driver."""
+    return _compile("soapy_mock.cc", "mock.so", "-lSoapySDR")
+
+
+@functools.cache
+def _vendor_libraries():
+    """A search path that hides libhackrf and librtlsdr, and with them any real radio."""
+    folders = [
+        _compile(f"{name}_mock.cc", ctypes.util.find_library(name)) for name in ("hackrf", "rtlsdr")
+    ]
+    return os.pathsep.join(map(str, folders))
+
+
+def vendor_mock(air="air", fault=""):
+    """The environment in which the real HackRF and RTL-SDR drivers find a mock of their radio."""
+    path = os.pathsep.join(filter(None, [_vendor_libraries(), os.environ.get("LD_LIBRARY_PATH")]))
+    return {"LD_LIBRARY_PATH": path, "MOCK_AIR": air, "MOCK_LOG": "log", "MOCK_FAULT": fault}
 
 
 class NoNamespace(Exception):
@@ -98,5 +120,5 @@ class MockRadio:
     def run(self, *command, **options):
         return self.wait(self.start(*command, **options))
 
-    def chanest(self, *args):
-        return self.run(*CHANEST, *args)
+    def chanest(self, *args, **options):
+        return self.run(*CHANEST, *args, **options)

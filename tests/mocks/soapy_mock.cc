@@ -8,6 +8,11 @@
 //                     more than fifo=SAMPLES (default 262144) wait to be read
 //   overflow=N        drop lost=SAMPLES (default 1000) after each N that were delivered
 //   vanish=N          fail every call after N samples
+//   rates=A:B:...     have only these sample rates
+//   divide=HZ         have only whole fractions of this clock, and round to one
+//   floor=HZ          ignore a frequency below this, although it is advertised
+//   underflows=N      report N transmit underflows
+//   queue=SAMPLES     with paced=1, take this many ahead of time, and log how many were played
 //   tx=FILE           write what is transmitted
 //   log=FILE          write a line for each setting, and for each end of a burst
 #include <SoapySDR/Device.hpp>
@@ -19,6 +24,7 @@
 #include <chrono>
 #include <cmath>
 #include <fstream>
+#include <sstream>
 #include <thread>
 
 namespace {
@@ -73,14 +79,34 @@ public:
     double getFrequency(int, size_t, const std::string&) const override { return d_frequency; }
     void setFrequency(int, size_t, const std::string&, double frequency, const Kwargs&) override
     {
-        note("frequency", d_frequency = frequency);
+        if (frequency >= number("floor")) {
+            note("frequency", d_frequency = frequency);
+        }
     }
 
-    RangeList getSampleRateRange(int, size_t) const override { return { Range(48e3, 3.2e6) }; }
+    RangeList getSampleRateRange(int, size_t) const override
+    {
+        RangeList listed;
+        std::istringstream rates(d_args.count("rates") != 0 ? d_args.at("rates") : "");
+        for (std::string rate; std::getline(rates, rate, ':');) {
+            listed.emplace_back(std::stod(rate), std::stod(rate));
+        }
+        return listed.empty() ? RangeList{ Range(48e3, 3.2e6) } : listed;
+    }
     double getSampleRate(int, size_t) const override { return d_rate; }
     void setSampleRate(int, size_t, double rate) override
     {
-        note("rate", d_rate = std::clamp(std::round(rate / rate_step) * rate_step, 48e3, 3.2e6));
+        const auto clock = static_cast<double>(number("divide"));
+        d_rate = std::clamp(std::round(rate / rate_step) * rate_step, 48e3, 3.2e6);
+        note("rate", d_rate = clock > 0 ? clock / std::round(clock / rate) : d_rate);
+    }
+
+    // The RTL-SDR block of later GNU Radios passes this.
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        SoapySDR::ArgInfo buffer_length;
+        buffer_length.key = "bufflen";
+        return { buffer_length };
     }
 
     Stream* setupStream(int, const std::string&, const std::vector<size_t>&, const Kwargs&) override
@@ -99,6 +125,8 @@ public:
     int deactivateStream(Stream*, int, long long) override
     {
         d_active = false;
+        const std::chrono::duration<double> elapsed = clock_type::now() - d_start;
+        note("played", std::min<long long>(d_moved, std::llround(elapsed.count() * d_rate)));
         return 0;
     }
 
@@ -147,6 +175,10 @@ public:
 
     int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
     {
+        if (d_moved > 0 && d_underflows < number("underflows")) {
+            ++d_underflows;
+            return SOAPY_SDR_UNDERFLOW;
+        }
         return time_out(timeout_us);
     }
 
@@ -193,7 +225,8 @@ private:
         d_time += count;
         d_moved += count;
         if (number("paced") != 0) {
-            std::this_thread::sleep_until(d_start + stream_time());
+            const std::chrono::duration<double> queued(number("queue") / d_rate);
+            std::this_thread::sleep_until(d_start + stream_time() - queued);
         }
         return static_cast<int>(count);
     }
@@ -203,9 +236,10 @@ private:
     std::ofstream d_out;
     std::ofstream d_log;
     long long d_length;
-    long long d_time = 0;  // in samples, the dropped ones included
-    long long d_moved = 0; // samples delivered or transmitted
+    long long d_time = 0;                // in samples, the dropped ones included
+    std::atomic<long long> d_moved{ 0 }; // samples delivered or transmitted
     long long d_dropped_at = 0;
+    long long d_underflows = 0;
     double d_rate = 1e6;
     double d_frequency = 100e6;
     double d_gain = 0;

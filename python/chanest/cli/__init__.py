@@ -41,9 +41,9 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see '{self.prog} --help')")
 
 
-class _WarningLine(logging.Handler):
+class _LogLine(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say(f"warning: {record.getMessage()}")
+        _say(("warning: " if record.levelno > logging.INFO else "") + record.getMessage())
 
 
 def _say(message: str) -> None:
@@ -70,7 +70,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:  # closed by the caller
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
-    logger, handler = logging.getLogger(__name__.rpartition(".")[0]), _WarningLine()
+    logger, handler = logging.getLogger(__name__.rpartition(".")[0]), _LogLine()
+    logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
         return _dispatch(sys.argv[1:] if argv is None else argv)

@@ -4,14 +4,23 @@
 import argparse
 
 from .._chanest import profile
-from ..profiles import load_profile
-from ..rate_conversion import RateConversion
+from ..profiles import BUILT_IN, load_profile
+from ..radios import is_device
+from ..rate_conversion import MAX_RATE_RATIO, RateConversion, rate_to_fit
+from ..recognition import Search
 from ._options import number, positive
 
 
-def add_link_options(parser: argparse.ArgumentParser, offset_default: str) -> None:
+def add_link_options(
+    parser: argparse.ArgumentParser, offset_default: str, *, recognises: bool = False
+) -> None:
+    """Add --profile, --link-rate and --offset. If it `recognises` one, --profile may be None."""
+    default = None if recognises else BUILT_IN[0]
     parser.add_argument(
-        "--profile", default="ksp", metavar="P", help="ksp (the default), mobile or a TOML file"
+        "--profile",
+        default=default,
+        metavar="P",
+        help=f"ksp, mobile or a TOML file (default: {default or 'whichever of the two arrives'})",
     )
     parser.add_argument(
         "--link-rate", type=positive, metavar="HZ", help="the link's own rate (default: the rate)"
@@ -25,8 +34,22 @@ def add_link_options(parser: argparse.ArgumentParser, offset_default: str) -> No
 
 
 def link_settings(
-    args: argparse.Namespace, loaded: profile, sample_rate: float
+    args: argparse.Namespace, loaded: profile, sample_rate: float, address: str
 ) -> tuple[profile, RateConversion]:
-    """The profile at the link's rate, and the conversion between that and `sample_rate`."""
-    conversion = RateConversion(sample_rate, args.link_rate or sample_rate, args.offset)
+    """The profile at the link's rate, and the conversion between that and `sample_rate`.
+
+    A rate that a radio at `address` chose for itself does not change the link's.
+    """
+    default = loaded.sample_rate if is_device(address) and not args.rate else sample_rate
+    conversion = RateConversion(sample_rate, args.link_rate or default, args.offset)
     return load_profile(loaded, sample_rate=conversion.link_rate), conversion
+
+
+def link_search(args: argparse.Namespace, loaded: profile, conversion: RateConversion) -> Search:
+    """The search for whatever the options leave open."""
+    conversions = [conversion]
+    rate, usual = conversion.sample_rate, loaded.sample_rate
+    could_be_usual = usual < conversion.link_rate <= MAX_RATE_RATIO * usual
+    if args.link_rate is None and could_be_usual and rate_to_fit(usual, args.offset) <= rate:
+        conversions.append(RateConversion(rate, usual, args.offset))
+    return Search(loaded if args.profile else None, conversions)

@@ -104,9 +104,9 @@ def open_input(args: argparse.Namespace) -> Recording:
     return open_recording(args.input, args.format, sample_rate=args.rate, channel=args.channel)
 
 
-def profile_file(profile: str) -> str | None:
+def profile_file(profile: str | None) -> str | None:
     """The file that --profile names, if it names one."""
-    return None if profile.lower() in BUILT_IN else profile
+    return None if profile is None or profile.lower() in BUILT_IN else profile
 
 
 def _files(paths: Iterable[PathLike | None], format: str | None = None) -> list[Path]:

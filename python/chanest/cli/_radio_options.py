@@ -12,11 +12,21 @@ from collections.abc import Callable, Iterator
 from gnuradio import gr
 
 from ..errors import InputError
-from ..radios import Tuning, is_address, is_device, open_receiver
+from ..radios import Gain, Tuning, is_address, is_device, open_receiver
+from ..rate_conversion import rate_to_fit
 from ..recordings import SampleInput
 from ._options import DEFAULT_SAMPLE_RATE, decibels, open_input, positive
 
 ADDRESS_HELP = "a recording, - for a pipe, uhd:ARGS, soapy:ARGS or tcp://HOST:PORT"
+
+
+def _gain(text: str) -> Gain:
+    """`30`, `LNA=24,VGA=20`, or both, as in `30,AMP=14`."""
+    parts = [part.rpartition("=") for part in text.split(",")]
+    values = {name.strip().upper(): decibels(value) for name, _, value in parts}
+    if len(values) < len(parts):
+        raise argparse.ArgumentTypeError(f"{text!r} gives one gain twice; a decimal point is '.'")
+    return Gain(values.pop("", None), values)
 
 
 def add_radio_options(parser: argparse.ArgumentParser) -> None:
@@ -30,24 +40,31 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--gain",
-        type=decibels,
+        type=_gain,
         metavar="DB",
-        help="default: mid-range to receive, and the lowest to transmit",
+        help="in all, or by stage as in LNA=24,VGA=20,AMP=14 "
+        "(default: mid-range to receive, the lowest to transmit, and AMP off)",
     )
     group.add_argument("--antenna", metavar="NAME", help="such as TX/RX or RX2")
 
 
-def tuning(args: argparse.Namespace, address: str, sample_rate: float) -> Tuning:
+def tuning(args: argparse.Namespace, address: str, default_rate: float) -> Tuning:
+    """What the options ask of `address`. With no --rate, a radio may choose any that will do."""
     if not is_device(address) and (args.gain is not None or args.antenna):
         raise InputError(f"--gain and --antenna are for uhd: and soapy: radios, not for {address}")
-    return Tuning(sample_rate, args.freq, args.gain, args.antenna)
+    rate, lowest = args.rate or default_rate, None
+    if is_device(address) and not args.rate:
+        link_rate = getattr(args, "link_rate", None) or default_rate
+        lowest = rate_to_fit(link_rate, getattr(args, "offset", None))
+        rate = max(rate, lowest)
+    return Tuning(rate, args.freq, args.gain or Gain(), args.antenna, lowest)
 
 
 def open_samples(
     args: argparse.Namespace, default_rate: float = DEFAULT_SAMPLE_RATE
 ) -> SampleInput:
     """`open_input`, but `args.input` may also be a radio or a socket, run at `default_rate`."""
-    settings = tuning(args, args.input, args.rate or default_rate)
+    settings = tuning(args, args.input, default_rate)
     if is_address(args.input):
         if args.channel not in (None, 0, "iq"):
             raise InputError("--channel is for recordings; a radio's first channel is used")

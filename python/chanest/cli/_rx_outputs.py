@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from .._chanest import profile
 from ..errors import InputError
+from ..recognition import Search
 from ..recordings import Recording, SampleInput
 from ..transfer.report import Burst, ReportFile, json_lines
 from ._options import check_outputs
@@ -37,9 +38,11 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
 class Measurements(contextlib.ExitStack):
     """The outputs that the options ask for; use it in a `with` block."""
 
-    def __init__(self, args: argparse.Namespace, samples: SampleInput, link: profile) -> None:
+    def __init__(
+        self, args: argparse.Namespace, samples: SampleInput, link: profile, search: Search
+    ) -> None:
         super().__init__()
-        self._samples, self._link = samples, link
+        self._samples, self._link, self._search = samples, link, search
         self._report = self._telemetry = self._annotations = None
         self._has_bursts = False
         with contextlib.ExitStack() as opened:
@@ -73,9 +76,11 @@ class Measurements(contextlib.ExitStack):
             self._annotations.save()
 
     def _annotate(self, annotations: "Annotations", burst: Burst) -> None:
-        link, start = self._link, burst["sample"]
+        found, start = self._search.found, burst["sample"]
+        link = found.profile if found else self._link
+        side = -1 if found and found.mirrored else 1  # the band is marked where it was recorded
         count = min(burst["n_samples"], (self._samples.n_samples or 0) - start)
-        centre = (self._samples.frequency or 0) + burst["cfo_hz"]
+        centre = (self._samples.frequency or 0) + side * burst["cfo_hz"]
         half_width = link.sample_rate * (link.n_occupied + 1) / link.fft_len / 2
         fields = {
             "core:label": f"{burst['mcs']} {burst['length']} B" if burst["crc_ok"] else "damaged",

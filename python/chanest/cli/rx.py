@@ -9,14 +9,14 @@ from typing import TextIO
 
 from ..errors import DataError, InputError
 from ..files import is_stdout
-from ..profiles import load_profile
+from ..profiles import BUILT_IN, load_profile
 from ..radios.receiver import Receiver
 from ..recordings import SampleInput
 from ..transfer import DEFAULT_MAX_SIZE, MAX_FILE_BYTES, Assembler
 from ..transfer.reception import Reception
 from ..transfer.report import Tally
-from ..units import counted, format_si
-from ._link_options import add_link_options, link_settings
+from ..units import counted
+from ._link_options import add_link_options, link_search, link_settings
 from ._options import add_input_options, check_outputs, integer, profile_file
 from ._progress import Progress
 from ._radio_options import (
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help=ADDRESS_HELP)
     parser.add_argument("output", metavar="OUTPUT", help="the file to write, or - for stdout")
     add_input_options(parser)
-    add_link_options(parser, offset_default="found, up to a fifth of the link's rate")
+    add_link_options(parser, "found, up to a fifth of the link's rate", recognises=True)
     parser.add_argument(
         "--until-whole", action="store_true", help="stop as soon as the whole file has arrived"
     )
@@ -69,20 +69,21 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(
         [args.input, profile_file(args.profile)], [args.output, args.report, args.annotations]
     )
-    loaded = load_profile(args.profile)
+    loaded = load_profile(BUILT_IN[0] if args.profile is None else args.profile)
     samples = open_samples(args, loaded.sample_rate)
     if not samples.is_complex:
         raise InputError(f"{samples.name} is real audio, and the link needs IQ")
     samples.sample_rate = samples.sample_rate or loaded.sample_rate
-    profile, conversion = link_settings(args, loaded, samples.sample_rate)
+    profile, conversion = link_settings(args, loaded, samples.sample_rate, args.input)
+    search = link_search(args, loaded, conversion)
 
     tally = Tally()
     with (
         on_interrupt(samples.finish) as interrupted,
-        Measurements(args, samples, profile) as measurements,
+        Measurements(args, samples, profile, search) as measurements,
         Assembler(args.output, max_size=args.max_size, file_id=args.file_id) as assembler,
     ):
-        reception = Reception(samples, profile, conversion)
+        reception = Reception(samples, search)
         advised = _receive(args, samples, reception, assembler, measurements, tally)
         is_intact = assembler.verify()
         measurements.save()
@@ -97,10 +98,10 @@ def run(args: argparse.Namespace) -> int:
             raise (DataError(str(error)) if assembler.size else error) from None
         log.warning("%s", error)
     if not assembler.size:
-        if not reception.source.n_samples and not interrupted.is_set():
+        if not reception.source.n_read and not interrupted.is_set():
             raise InputError(f"{samples.name} is empty")
         raise DataError(
-            "nothing was received" if advised else _why_nothing(samples, assembler, tally)
+            "nothing was received" if advised else _why_nothing(reception, assembler, tally)
         )
     if not assembler.is_whole:
         lacking = assembler.size - assembler.received
@@ -137,26 +138,23 @@ def _receive(
             # A live input has no end at which to explain itself.
             is_stuck = not assembler.size and tally.n_bursts >= _BURSTS_BEFORE_ADVICE
             if is_stuck and not advised and samples.n_samples is None:
-                log.warning("%s", _why_nothing(samples, assembler, tally))
+                log.warning("%s", _why_nothing(reception, assembler, tally))
                 advised = True
             share = assembler.received / max(assembler.size, 1)
-            bar.show(reception.source.n_samples, f"{tally.n_bursts:,} bursts, {share:.0%} of file")
+            bar.show(reception.source.n_read, f"{tally.n_bursts:,} bursts, {share:.0%} of file")
     return advised
 
 
-def _why_nothing(samples: SampleInput, assembler: Assembler, tally: Tally) -> str:
+def _why_nothing(reception: Reception, assembler: Assembler, tally: Tally) -> str:
     if assembler.n_ignored:
         return f"no packet was accepted: {assembler.ignored_because}"
+    search = reception.search
     if not tally.n_bursts:
-        rate = format_si(samples.sample_rate or 0, "S/s")
-        return (
-            f"no bursts found in {samples.name} at {rate}; "
-            "check --profile, --format, --rate and --link-rate"
-        )
+        return f"no bursts found in {reception.source.name}: {search.why_no_bursts()}"
     found = f"{counted(tally.n_bursts, 'burst')} found, but none could be decoded"
-    if 2 * tally.n_bad_headers > tally.n_bursts:
-        return f"{found}: their headers fail, so the transmitter may be using another --profile"
-    return f"{found}: {tally.usual_cause}"
+    if not search.found and 2 * tally.n_bad_headers > tally.n_bursts:
+        return f"{found}: {search.why_no_headers()}"
+    return f"{found}: {tally.usual_cause}" if tally.usual_cause else found
 
 
 def _summarise(out: TextIO, samples: SampleInput, assembler: Assembler, tally: Tally) -> None:

@@ -11,8 +11,8 @@ from ..errors import DataError, InputError
 from ..files import is_stdout, is_stream
 from ..link import link_tx
 from ..profiles import load_profile
-from ..radios import Tuning, is_address, is_device, is_socket
-from ..radios.devices import open_device
+from ..radios import is_address, is_device, is_socket
+from ..radios.transmitter import Transmitter
 from ..rate_conversion import RateConversion
 from ..recordings import RecordingSink, Writer, create_recording
 from ..recordings.encoding import Encoding
@@ -61,7 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="send the file N times, or 'forever' (default: 1)",
     )
-    parser.add_argument("--rate", type=positive, metavar="HZ", help="sample rate (default: 1.25M)")
+    parser.add_argument(
+        "--rate",
+        type=positive,
+        metavar="HZ",
+        help="sample rate (default: 1.25M, or the next that a radio has)",
+    )
     add_link_options(parser, offset_default="0")
     add_format(parser)
     add_radio_options(parser)
@@ -78,8 +83,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("standard output is a terminal; pipe the samples into a program")
     check_outputs([args.input, profile_file(args.profile)], [args.output], args.format)
     loaded = load_profile(args.profile)
-    profile, conversion = link_settings(args, loaded, args.rate or loaded.sample_rate)
-    settings = tuning(args, args.output, conversion.sample_rate)
+    settings = tuning(args, args.output, loaded.sample_rate)
+    radio = Transmitter(args.output, settings) if is_device(args.output) else None
+    profile, conversion = link_settings(args, loaded, (radio or settings).sample_rate, args.output)
     if conversion.wraps:
         log.warning(
             "at this --offset the signal wraps round the edge of the band, where a radio would "
@@ -97,14 +103,17 @@ def run(args: argparse.Namespace) -> int:
         # An endless transmission also ends well when the pipe's reader has had enough.
         endings = [BrokenPipeError] if args.repeat is None else []
         with on_interrupt(transmission.cancelled.set), contextlib.suppress(*endings):
-            _send(args, transmission, conversion, settings)
+            _send(args, transmission, conversion, radio)
 
     copies = transmission.n_sent / transmission.samples_per_copy
+    underflows = radio.n_underflows if radio else None
     print(
         f"sent {counted(outgoing.size, 'byte')} in {counted(outgoing.n_packets, 'packet')}"
         + ("" if copies == 1 else f", {round(copies, 1):g} times")
         + f": {transmission.n_sent / conversion.link_rate:.3f} s"
-        + f" at {format_si(conversion.sample_rate, 'S/s')}, file id {outgoing.file_id.hex()}",
+        + f" at {format_si(conversion.sample_rate, 'S/s')}"
+        + ("" if underflows is None else f", {counted(underflows, 'underflow')}")
+        + f", file id {outgoing.file_id.hex()}",
         file=sys.stderr if is_stdout(args.output) else sys.stdout,
     )
     return 0
@@ -114,15 +123,14 @@ def _send(
     args: argparse.Namespace,
     transmission: Transmission,
     conversion: RateConversion,
-    settings: Tuning,
+    radio: Transmitter | None,
 ) -> None:
     with contextlib.ExitStack() as stack:
         bar = stack.enter_context(Progress(transmission.n_samples, "S"))
-        if is_device(args.output):
-            radio = open_device(args.output, settings, transmit=True)
-            transmission.run(conversion, radio, bar.show, is_radio=True)
+        if radio:
+            transmission.run(conversion, radio, bar.show)
         else:
-            sink = RecordingSink(stack.enter_context(_writer(args, transmission, settings)))
+            sink = RecordingSink(stack.enter_context(_writer(args, transmission, conversion)))
             transmission.run(conversion, sink, bar.show)
             sink.check()
         if transmission.cancelled.is_set():
@@ -134,7 +142,7 @@ def _send(
 
 @contextlib.contextmanager
 def _writer(
-    args: argparse.Namespace, transmission: Transmission, settings: Tuning
+    args: argparse.Namespace, transmission: Transmission, conversion: RateConversion
 ) -> Iterator[Writer]:
     if is_socket(args.output):
         from ..radios.sockets import SocketOutput
@@ -145,8 +153,8 @@ def _writer(
     with create_recording(
         args.output,
         args.format,
-        sample_rate=settings.sample_rate,
-        frequency=settings.frequency,
+        sample_rate=conversion.sample_rate,
+        frequency=args.freq,
         description=f"Bursts from chanest tx, {args.mcs}",
     ) as writer:
         yield writer

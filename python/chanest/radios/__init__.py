@@ -7,9 +7,9 @@ drivers and pyzmq are imported only when one is opened.
 
 from ..errors import InputError
 from ..recordings import SampleInput
-from .address import Tuning, is_address, is_device, is_socket
+from .address import Gain, Tuning, is_address, is_device, is_socket
 
-__all__ = ["Tuning", "is_address", "is_device", "is_socket", "open_receiver"]
+__all__ = ["Gain", "Tuning", "is_address", "is_device", "is_socket", "open_receiver"]
 
 
 def open_receiver(address: str, tuning: Tuning, format: str | None = None) -> SampleInput:

@@ -2,10 +2,19 @@
 """Telling radios and sockets from file names, and what a radio is to be set to."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..errors import InputError
 from ..files import PathLike
+
+
+@dataclass(frozen=True)
+class Gain:
+    #: By default the lowest for transmitting, and mid-range for receiving.
+    overall_db: float | None = None
+    #: By the driver's names, in upper case. They are set after the overall gain.
+    stages_db: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -13,9 +22,10 @@ class Tuning:
     sample_rate: float
     #: In hertz. A radio is never opened without it.
     frequency: float | None = None
-    #: In dB. By default the lowest for transmitting, and mid-range for receiving.
-    gain_db: float | None = None
+    gain: Gain = field(default_factory=Gain)
     antenna: str | None = None
+    #: If given, a radio that lacks `sample_rate` takes another, no lower than this.
+    lowest_rate: float | None = None
 
 
 def is_device(name: PathLike) -> bool:

@@ -1,124 +1,140 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Opening and tuning GNU Radio's UHD and Soapy blocks."""
+"""Opening and tuning a radio, and checking that it did as it was told."""
 
-import os
-from dataclasses import dataclass
-from typing import Any
+import logging
+from collections.abc import Iterator
 
 from ..errors import InputError
 from ..units import format_si
 from .address import Tuning
+from .drivers import Device, Soapy, Uhd
+from .gain import set_gain
+
+log = logging.getLogger(__name__)
 
 #: A radio that moves no samples for this long has gone.
 SILENCE_LIMIT_S = 3.0
 _RATE_TOLERANCE = 10e-6  # well inside the clock offset that the link tracks
+#: A synthesizer's step is finer than both, and a good crystal is further off.
+_FREQUENCY_TOLERANCE, _FREQUENCY_TOLERANCE_HZ = 1e-6, 100
+_RATE_STEP = 1.1  # by which to ask for more, of a radio that rounded the rate down
+_MAX_RATES_LISTED = 4
+_DRIVER_ERRORS = (RuntimeError, LookupError, ValueError)
 
 
-@dataclass
-class _Limits:
-    frequency: tuple[float, float]
-    gain_db: tuple[float, float]
-    antennas: list[str]
+def _is_near(actual: float, asked: float) -> bool:
+    return abs(actual / asked - 1) <= _RATE_TOLERANCE
 
 
-class _Uhd:
-    def __init__(self, arguments: str, transmit: bool) -> None:
-        os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
-        from gnuradio import uhd
-
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-        # With no length tag named, the sink obeys tx_sob and tx_eob.
-        self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
-
-    def limits(self) -> _Limits:
-        frequency, gain = self.block.get_freq_range(0), self.block.get_gain_range(0)
-        antennas = list(self.block.get_antennas(0))
-        return _Limits((frequency.start(), frequency.stop()), (gain.start(), gain.stop()), antennas)
-
-    def set_rate(self, sample_rate: float) -> float:
-        self.block.set_samp_rate(sample_rate)
-        return float(self.block.get_samp_rate())
-
-    def tune(self, frequency: float, gain_db: float, antenna: str | None) -> None:
-        self.block.set_gain(gain_db, 0)
-        if antenna:
-            self.block.set_antenna(antenna, 0)
-        self.block.set_center_freq(frequency, 0)
+def running_rate(device: Device, tuning: Tuning) -> float:
+    """The rate that was asked for, unless the device runs at one that is worth resampling."""
+    actual = device.sample_rate()
+    return tuning.sample_rate if _is_near(actual, tuning.sample_rate) else actual
 
 
-class _Soapy:
-    def __init__(self, arguments: str, transmit: bool) -> None:
-        from gnuradio import soapy
-
-        if arguments and "=" not in arguments:
-            arguments = f"driver={arguments.lower()}"
-        make = soapy.sink if transmit else soapy.source
-        self.block = make(arguments, "fc32", 1, "", "", [""], [""])
-
-    def limits(self) -> _Limits:
-        bands, gain = self.block.get_frequency_range(0), self.block.get_gain_range(0)
-        low = min((band.minimum() for band in bands), default=0.0)
-        high = max((band.maximum() for band in bands), default=float("inf"))
-        antennas = list(self.block.list_antennas(0))
-        return _Limits((low, high), (gain.minimum(), gain.maximum()), antennas)
-
-    def set_rate(self, sample_rate: float) -> float:
-        self.block.set_sample_rate(0, sample_rate)
-        return float(self.block.get_sample_rate(0))
-
-    def tune(self, frequency: float, gain_db: float, antenna: str | None) -> None:
-        if self.block.has_gain_mode(0):
-            self.block.set_gain_mode(0, False)  # an AGC would change the gain within a burst
-        self.block.set_gain(0, gain_db)
-        if antenna:
-            self.block.set_antenna(0, antenna)
-        self.block.set_frequency(0, frequency)
+def _rates_to_try(device: Device, wanted: float) -> Iterator[float]:
+    """The device's rates from `wanted` upwards, and then those below, nearest first."""
+    ranges = sorted(device.rates())
+    for low, high in ranges:
+        rate = max(low, wanted)
+        while rate <= high:
+            yield rate
+            rate *= _RATE_STEP
+    yield from (high for _, high in reversed(ranges) if high < wanted)
 
 
-def _configure(device: _Uhd | _Soapy, tuning: Tuning, frequency: float, transmit: bool) -> None:
-    limits = device.limits()
-    if not limits.frequency[0] <= frequency <= limits.frequency[1]:
-        low, high, asked = (format_si(f, "Hz") for f in (*limits.frequency, frequency))
-        raise InputError(f"it tunes from {low} to {high}, not to {asked}")
-    lowest, highest = limits.gain_db
-    gain_db = tuning.gain_db
-    if gain_db is None:
-        gain_db = lowest if transmit else (lowest + highest) / 2
-    if not lowest <= gain_db <= highest:
-        raise InputError(f"its gain goes from {lowest:g} to {highest:g} dB, not to {gain_db:g}")
-    antenna = tuning.antenna and {a.lower(): a for a in limits.antennas}.get(tuning.antenna.lower())
-    if tuning.antenna and not antenna:
-        choices = ", ".join(limits.antennas) or "none to choose"
-        raise InputError(f"it has no antenna {tuning.antenna!r}, but {choices}")
-    actual = device.set_rate(tuning.sample_rate)
-    if abs(actual / tuning.sample_rate - 1) > _RATE_TOLERANCE:
+def _rate_choices(device: Device, wanted: float) -> str:
+    """The device's rates that are nearest to `wanted`, in words."""
+    ranges = sorted(device.rates(), key=lambda r: max(r.low - wanted, wanted - r.high))
+    return ", ".join(
+        " to ".join(format_si(rate, "S/s") for rate in sorted({low, high}))
+        for low, high in sorted(ranges[:_MAX_RATES_LISTED])
+    )
+
+
+def _set_rate(device: Device, tuning: Tuning) -> None:
+    wanted, asked = tuning.sample_rate, format_si(tuning.sample_rate, "S/s")
+    if tuning.lowest_rate is None:
+        try:
+            device.set_sample_rate(wanted)
+        except ValueError:
+            instead = f"the nearest are {_rate_choices(device, wanted)}"
+        else:
+            if _is_near(device.sample_rate(), wanted):
+                return
+            instead = f"it chose {format_si(device.sample_rate(), 'S/s')}"
         raise InputError(
-            f"unsupported sample rate: asked for {format_si(tuning.sample_rate, 'S/s')}, it chose "
-            f"{format_si(actual, 'S/s')}; give a --rate that it has, with --link-rate"
+            f"Unsupported sample rate {asked}: {instead}; "
+            "leave out --rate, or give one that it has, with --link-rate"
         )
-    device.tune(frequency, gain_db, antenna)
+    for rate in _rates_to_try(device, wanted):
+        device.set_sample_rate(rate)
+        actual = device.sample_rate()
+        if _is_near(actual, wanted):
+            return
+        if actual >= tuning.lowest_rate:
+            log.info(
+                "the radio has no rate of %s, so it runs at %s", asked, format_si(actual, "S/s")
+            )
+            return
+    raise InputError(
+        f"it has no rate of {format_si(tuning.lowest_rate, 'S/s')} or more, but "
+        f"{_rate_choices(device, wanted)}; give both ends a lower --link-rate"
+    )
 
 
-def open_device(address: str, tuning: Tuning, *, transmit: bool) -> Any:
-    """The tuned source or sink block for `uhd:ARGS` or `soapy:ARGS`. Nothing streams yet."""
-    driver, _, arguments = address.partition(":")
+def tune(device: Device, frequency: float) -> None:
+    """Set the frequency, and raise `InputError` unless the device is then on it."""
+    asked = format_si(frequency, "Hz")
+    low, high = device.frequency_range()
+    if not low <= frequency <= high:
+        raise InputError(
+            f"it tunes from {format_si(low, 'Hz')} to {format_si(high, 'Hz')}, not to {asked}"
+        )
+    actual = device.tune(frequency)
+    if not abs(actual - frequency) <= max(
+        _FREQUENCY_TOLERANCE * frequency, _FREQUENCY_TOLERANCE_HZ
+    ):
+        raise InputError(f"it failed to tune to {asked}, and is on {format_si(actual, 'Hz')}")
+
+
+def _set_antenna(device: Device, antenna: str) -> None:
+    names = {name.lower(): name for name in device.antennas()}
+    if antenna.lower() not in names:
+        choices = ", ".join(names.values()) or "none to choose"
+        raise InputError(f"it has no antenna {antenna!r}, but {choices}")
+    device.set_antenna(names[antenna.lower()])
+
+
+def open_device(address: str, tuning: Tuning, *, transmit: bool) -> Device:
+    """The tuned source or sink for `uhd:ARGS` or `soapy:ARGS`. Nothing streams yet."""
+    api, _, arguments = address.partition(":")
     if tuning.frequency is None:
         raise InputError(f"{address} needs a frequency: give --freq")
     if transmit and not arguments.strip(" ,"):
         raise InputError("to transmit, name the device, as in uhd:type=b200 or soapy:driver=hackrf")
+    kind = Uhd if api.lower() == "uhd" else Soapy
     try:
-        device = (_Uhd if driver.lower() == "uhd" else _Soapy)(arguments, transmit)
+        device = kind(arguments, transmit)
     except ImportError:
-        raise InputError(f"this GNU Radio was built without gr-{driver.lower()}") from None
-    except (RuntimeError, LookupError, ValueError) as error:
-        raise InputError(f"{address}: no such device can be opened ({_line(error)})") from None
+        raise InputError(f"this GNU Radio was built without gr-{api.lower()}") from None
+    except _DRIVER_ERRORS as error:
+        if "Unsupported number of channels" in str(error):
+            raise InputError(f"{address} cannot {'transmit' if transmit else 'receive'}") from None
+        raise InputError(
+            f"{address}: no such device can be opened ({_line(error)}); {kind.advice(arguments)}"
+        ) from None
     try:
-        _configure(device, tuning, tuning.frequency, transmit)
-    except (RuntimeError, LookupError, ValueError) as error:
+        if tuning.antenna:
+            _set_antenna(device, tuning.antenna)
+        _set_rate(device, tuning)
+        tune(device, tuning.frequency)  # after the rate, whose clock can move it
+        set_gain(device, tuning.gain, transmit)
+    except _DRIVER_ERRORS as error:
         raise InputError(f"{address}: {_line(error)}") from None
     # An unplugged radio makes the block log one error a call, thousands a second.
     device.block.set_log_level("critical")
-    return device.block
+    return device
 
 
 def _line(error: Exception) -> str:

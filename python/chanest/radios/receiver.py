@@ -18,7 +18,7 @@ from ..recordings import SampleInput
 from ..recordings.blocks import WORK_DONE
 from ..recordings.stream import POLL_S
 from .address import Tuning
-from .devices import SILENCE_LIMIT_S, open_device
+from .devices import SILENCE_LIMIT_S, open_device, running_rate
 from .pieces import PieceReader
 
 log = logging.getLogger(__name__)
@@ -73,12 +73,13 @@ class Receiver(SampleInput):
 
     def __init__(self, address: str, tuning: Tuning) -> None:
         self.name = address
-        self.sample_rate, self.frequency = tuning.sample_rate, tuning.frequency
         device = open_device(address, tuning, transmit=False)
-        device.set_min_output_buffer(_BUFFER_SAMPLES)
-        self._tap = _Tap(tuning.sample_rate)
+        self.sample_rate, self.frequency = running_rate(device, tuning), tuning.frequency
+        device.block.set_min_output_buffer(_BUFFER_SAMPLES)
+        self._has_true_time = device.has_true_time
+        self._tap = _Tap(device.sample_rate())
         self._graph = gr.top_block("radio")
-        self._graph.connect(device, self._tap)
+        self._graph.connect(device.block, self._tap)
         self._silent_s = 0.0
         self._left_to_drain = _BUFFER_SAMPLES + self._tap.pieces.maxsize * _PIECE_SAMPLES
 
@@ -88,8 +89,8 @@ class Receiver(SampleInput):
 
     @property
     def n_lost_samples(self) -> int:
-        """Samples lost to overflows; 0 if the driver gives no time stamps."""
-        return self._tap.n_lost_samples
+        """Samples lost to overflows; 0 if the driver gives no time stamps that can be trusted."""
+        return self._tap.n_lost_samples if self._has_true_time else 0
 
     def reader(self) -> PieceReader:
         self._graph.start()

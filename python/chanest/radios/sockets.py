@@ -19,6 +19,7 @@ import zmq
 from ..errors import DataError, InputError
 from ..recordings import SampleInput
 from ..recordings.stream import POLL_S
+from ..units import counted
 from .address import zmq_endpoint
 from .pieces import PieceReader
 
@@ -68,8 +69,14 @@ class SocketInput(SampleInput):
         if self._left_to_drain < 0 or not self._socket.poll(int(timeout_s * 1000)):
             return None if self.finishing else np.empty(0, np.complex64)
         message = self._socket.recv()
-        if len(message) % 8 or (self._is_first and message.startswith(_TAG_HEADER)):
-            raise DataError(f"{self.name} does not send plain cf32; is 'Pass Tags' on there?")
+        while self._socket.rcvmore:  # a PUB Sink's key comes first, as a part of its own
+            message = self._socket.recv()
+        if self._is_first and message.startswith(_TAG_HEADER):
+            raise DataError(f"{self.name} sends tags with its samples; turn 'Pass Tags' off there")
+        if len(message) % 8:
+            raise DataError(
+                f"{self.name} does not send cf32: a message has {counted(len(message), 'byte')}"
+            )
         self._is_first = False
         return np.frombuffer(message, np.complex64) if message else None
 

@@ -2,6 +2,7 @@
 """The flowgraph that sends a file."""
 
 import itertools
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -10,9 +11,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..errors import DataError
 from ..link import link_tx
-from ..radios.devices import SILENCE_LIMIT_S
+from ..radios.transmitter import Transmitter
 from ..rate_conversion import RateConversion
 from ..recordings.blocks import WORK_DONE
 from ..recordings.stream import POLL_S
@@ -20,13 +20,12 @@ from .header import HEADER_BYTES
 from .sender import OutgoingFile
 
 _BUFFER_SAMPLES = 1 << 16
-_RADIO_TAIL_S = 0.2  # of zeros, which push the last burst out of the radio's buffers
 
 
 class _Pad(gr.basic_block):
     """Passes `length` samples with their tags, then adds `padding` zeros and ends."""
 
-    def __init__(self, length: float, padding: int) -> None:
+    def __init__(self, length: float, padding: float) -> None:
         super().__init__("pad", in_sig=[np.complex64], out_sig=[np.complex64])
         self.set_min_output_buffer(_BUFFER_SAMPLES)
         self.n_passed = 0
@@ -38,7 +37,7 @@ class _Pad(gr.basic_block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         out = output_items[0]
         if self.n_passed >= self._length:
-            count = min(self._padding, len(out))
+            count = int(min(self._padding, len(out)))
             out[:count] = 0
             self._padding -= count
             return count or WORK_DONE
@@ -88,49 +87,42 @@ class Transmission:
         #: The link's samples for one copy of the file.
         self.samples_per_copy = sum(length * count for length, count in self._burst_lengths)
         self.n_samples = None if repeat is None else repeat * self.samples_per_copy
-        #: The link's samples that have left for the sink.
+        #: The link's samples that have reached the sink, or have left the radio.
         self.n_sent = 0
         #: Set it to stop sending.
         self.cancelled = threading.Event()
         self._error: Exception | None = None
 
-    def run(
-        self,
-        conversion: RateConversion,
-        sink: Any,
-        show: Callable[[int], None],
-        *,
-        is_radio: bool = False,
-    ) -> None:
+    def run(self, conversion: RateConversion, sink: Any, show: Callable[[int], None]) -> None:
         """Run to the end or until cancelled, calling `show(n_sent)` ten times a second.
 
-        A radio gets burst tags and a tail of zeros, and raises `DataError` if it stalls.
+        `sink` is a block or a `Transmitter`. That gets burst tags, and zeros until the last burst
+        has left it, and raises `DataError` if it stalls.
         """
-        tail = round(_RADIO_TAIL_S * conversion.link_rate) if is_radio else 0
-        stall_limit_s = SILENCE_LIMIT_S + _BUFFER_SAMPLES / conversion.link_rate
-        pad = _Pad(self.n_samples or float("inf"), tail + conversion.transmit_padding)
+        radio = sink if isinstance(sink, Transmitter) else None
+        pad = _Pad(self.n_samples or math.inf, math.inf if radio else conversion.transmit_padding)
         chain = [self._link, pad, *conversion.transmit_blocks()]
-        if is_radio and conversion.ratio != 1:
+        if radio and conversion.ratio != 1:
             chain.append(_MarkBursts(map(conversion.radio_sample, self._burst_ends())))
         graph = gr.top_block("tx")
-        graph.connect(*chain, sink)
+        graph.connect(*chain, radio.attach(graph) if radio else sink)
         graph.start()
         feeder, waiter = (threading.Thread(target=job) for job in (self._feed, graph.wait))
         feeder.start()
         waiter.start()
         try:
-            stalled_s = 0.0
             while waiter.is_alive() and not self.cancelled.is_set():
                 waiter.join(POLL_S)
-                stalled_s = stalled_s + POLL_S if pad.n_passed == self.n_sent else 0.0
-                self.n_sent = pad.n_passed
-                if is_radio and stalled_s > stall_limit_s:
-                    raise DataError("the radio stopped taking samples; unplugged?")
+                n_out = int(radio.poll() / conversion.ratio) if radio else pad.n_passed
+                self.n_sent = min(n_out, pad.n_passed)
+                if radio and self.n_sent == self.n_samples:
+                    break
                 show(self.n_sent)
         finally:
             graph.stop()
             waiter.join()
             feeder.join()
+        if not radio:
             self.n_sent = pad.n_passed  # a short file can be out before the first poll
         if self._error:
             raise self._error

@@ -1,0 +1,156 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""GNU Radio's UHD and Soapy blocks behind one interface."""
+
+import os
+from typing import Any, NamedTuple
+
+#: An RTL-SDR that samples directly reaches up to its clock, whatever its tuner's range.
+_DIRECT_SAMPLING_HZ = 28.8e6
+_SOAPY_PACKAGES = {"lime": "soapysdr-module-lms7", "plutosdr": "SoapyPlutoSDR"}
+_SOAPY_MODULES = ("airspy", "bladerf", "hackrf", "mirisdr", "redpitaya", "remote", "rtlsdr", "uhd")
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+
+
+def _argument(arguments: str, name: str) -> str:
+    pairs = (pair.partition("=") for pair in arguments.lower().split(","))
+    return next((value.strip() for key, _, value in pairs if key.strip() == name), "")
+
+
+class Uhd:
+    """A USRP's source or sink."""
+
+    reports_underflows = True
+
+    def __init__(self, arguments: str, transmit: bool) -> None:
+        os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+        from gnuradio import uhd
+
+        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        # With no length tag named, the sink obeys tx_sob and tx_eob.
+        self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
+        self._soapy_driver = _argument(arguments, "driver")  # which UHD can also wrap
+        #: SoapyRTLSDR's time stamps count bytes.
+        self.has_true_time = self._soapy_driver != "rtlsdr"
+
+    @staticmethod
+    def advice(arguments: str) -> str:
+        return (
+            "a USB USRP needs the package uhd-host, and the images that its uhd_images_downloader "
+            "fetches; uhd_find_devices then lists what is connected"
+        )
+
+    @staticmethod
+    def _range(limits: Any) -> Range:
+        return Range(limits.start(), limits.stop())
+
+    def rates(self) -> list[Range]:
+        return [self._range(self.block.get_samp_rates())]  # it rounds to a rate that it has
+
+    def sample_rate(self) -> float:
+        return float(self.block.get_samp_rate())
+
+    def set_sample_rate(self, rate: float) -> None:
+        self.block.set_samp_rate(rate)
+
+    def frequency_range(self) -> Range:
+        return self._range(self.block.get_freq_range(0))
+
+    def tune(self, frequency: float) -> float:
+        """Returns the frequency that it is then on."""
+        result = self.block.set_center_freq(frequency, 0)
+        # Around a Soapy driver, UHD leaves any error to a digital mixer that is not there.
+        return float(result.actual_rf_freq if self._soapy_driver else self.block.get_center_freq(0))
+
+    def antennas(self) -> list[str]:
+        return list(self.block.get_antennas(0))
+
+    def set_antenna(self, name: str) -> None:
+        self.block.set_antenna(name, 0)
+
+    def gain_stages(self) -> list[str]:
+        return list(self.block.get_gain_names(0))
+
+    def gain_range(self, *stage: str) -> Range:
+        return self._range(self.block.get_gain_range(*stage, 0))
+
+    def set_gain(self, gain_db: float, *stage: str) -> None:
+        self.block.set_gain(gain_db, *stage, 0)
+
+
+class Soapy:
+    """A SoapySDR device's source or sink."""
+
+    reports_underflows = False
+    #: Drivers without a clock make their stamps up, and not all of them rightly.
+    has_true_time = False
+
+    def __init__(self, arguments: str, transmit: bool) -> None:
+        from gnuradio import soapy
+
+        make = soapy.sink if transmit else soapy.source
+        self.block = make(self._spelled_out(arguments), "fc32", 1, "", "", [""], [""])
+        self._samples_directly = _argument(arguments, "direct_samp") in ("1", "2")
+        if self.block.has_gain_mode(0):
+            self.block.set_gain_mode(0, False)  # an AGC would change the gain within a burst
+
+    @staticmethod
+    def _spelled_out(arguments: str) -> str:
+        """`hackrf,serial=1` is short for `driver=hackrf,serial=1`."""
+        first, comma, rest = arguments.partition(",")
+        return f"driver={first.lower()}{comma}{rest}" if first and "=" not in first else arguments
+
+    @classmethod
+    def advice(cls, arguments: str) -> str:
+        name = _argument(cls._spelled_out(arguments), "driver")
+        module = f"soapysdr-module-{name if name in _SOAPY_MODULES else 'all'}"
+        return (
+            f"its driver is in {_SOAPY_PACKAGES.get(name, module)}; SoapySDRUtil --find, from "
+            "soapysdr-tools, lists what is connected"
+        )
+
+    @staticmethod
+    def _range(limits: Any) -> Range:
+        return Range(limits.minimum(), limits.maximum())
+
+    def rates(self) -> list[Range]:
+        return [self._range(limits) for limits in self.block.get_sample_rate_range(0)]
+
+    def sample_rate(self) -> float:
+        return float(self.block.get_sample_rate(0))
+
+    def set_sample_rate(self, rate: float) -> None:
+        self.block.set_sample_rate(0, rate)
+
+    def frequency_range(self) -> Range:
+        if self._samples_directly:
+            return Range(0, _DIRECT_SAMPLING_HZ)
+        bands = [self._range(band) for band in self.block.get_frequency_range(0)]
+        low = min((band.low for band in bands), default=0.0)
+        return Range(low, max((band.high for band in bands), default=float("inf")))
+
+    def tune(self, frequency: float) -> float:
+        """Returns the frequency that it is then on."""
+        self.block.set_frequency(0, frequency)
+        return float(self.block.get_frequency(0))
+
+    def antennas(self) -> list[str]:
+        return list(self.block.list_antennas(0))
+
+    def set_antenna(self, name: str) -> None:
+        self.block.set_antenna(0, name)
+
+    def gain_stages(self) -> list[str]:
+        return list(self.block.list_gains(0))
+
+    def gain_range(self, *stage: str) -> Range:
+        return self._range(self.block.get_gain_range(0, *stage))
+
+    def set_gain(self, gain_db: float, *stage: str) -> None:
+        self.block.set_gain(0, *stage, gain_db)
+
+
+Device = Uhd | Soapy
