@@ -16,6 +16,7 @@ import pytest
 from gnuradio.chanest.errors import InputError
 from gnuradio.chanest.recordings import create_recording, open_recording
 from gnuradio.chanest.transfer import Assembler, OutgoingFile
+from recorders import save_with_meta_sink
 
 ROUNDS = int(os.environ.get("CHANEST_FUZZ_ROUNDS", "300"))
 EDGES = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\x01\0", b"\x03\0", b"\xfe\xff"]
@@ -80,6 +81,18 @@ def test_damaged_bytes(tmp_path, name, span):
     original, outcomes = save(path), set()
     for _ in range(ROUNDS):
         path.write_bytes(mutate(rng, original, span))
+        outcomes.add(read_or_refuse(path))
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("detached", [False, True])
+def test_damaged_gnu_radio_headers(tmp_path, detached):
+    rng, path = random.Random(9), tmp_path / "a.dat"
+    save_with_meta_sink(path, np.exp(1j * np.arange(100)), segment=30, detached=detached)
+    damaged = tmp_path / "a.dat.hdr" if detached else path
+    original, outcomes = damaged.read_bytes(), set()
+    for _ in range(ROUNDS):
+        damaged.write_bytes(mutate(rng, original, 700))
         outcomes.add(read_or_refuse(path))
     assert outcomes == {True, False}
 

@@ -101,7 +101,8 @@ def add_input_options(
 
 def open_input(args: argparse.Namespace) -> Recording:
     """Open `args.input`. Its `sample_rate` is None if neither it nor --rate gives one."""
-    return open_recording(args.input, args.format, sample_rate=args.rate, channel=args.channel)
+    given = {"sample_rate": args.rate, "frequency": getattr(args, "freq", None)}
+    return open_recording(args.input, args.format, channel=args.channel, **given)
 
 
 def profile_file(profile: str | None) -> str | None:

@@ -69,9 +69,7 @@ def open_samples(
         if args.channel not in (None, 0, "iq"):
             raise InputError("--channel is for recordings; a radio's first channel is used")
         return open_receiver(args.input, settings, args.format)
-    recording = open_input(args)
-    recording.frequency = args.freq or recording.frequency
-    return recording
+    return open_input(args)
 
 
 @contextlib.contextmanager

@@ -27,11 +27,11 @@ def metadata_beside(path: PathLike) -> Path:
 
 
 def _describe_plain(recording: Recording, data: Path) -> dict[str, Any]:
-    """Metadata for a raw or WAV file, which SigMF calls a non-conforming dataset."""
+    """Metadata for any other file, which SigMF calls a non-conforming dataset."""
     assert recording.extents
     if recording.encoding.width == 3:
         raise InputError(f"SigMF has no 24-bit type, so {recording.name} cannot be annotated")
-    offset, length = recording.extents[0]
+    offset, length = recording.extents[-1]
     metadata = describe(
         recording.encoding,
         recording.sample_rate,
@@ -39,8 +39,11 @@ def _describe_plain(recording: Recording, data: Path) -> dict[str, Any]:
         num_channels=recording.channels,
         trailing_bytes=data.stat().st_size - offset - length or None,
     )
-    if offset:
-        metadata["captures"][0]["core:header_bytes"] = offset
+    first_capture, position, sample = metadata["captures"].pop(), 0, 0
+    for offset, length in recording.extents:
+        header = {"core:header_bytes": offset - position} if offset else {}
+        metadata["captures"].append({**first_capture, _START: sample, **header})
+        position, sample = offset + length, sample + length // recording.frame_bytes
     return metadata
 
 
@@ -56,7 +59,7 @@ class Annotations:
         if not os.fspath(path).lower().endswith(sigmf_paths.META):
             raise InputError(f"{path}: the name of SigMF metadata ends in {sigmf_paths.META}")
         check_writable(path)
-        data = data_file(recording_path) if recording.metadata else Path(recording_path)
+        data = data_file(recording_path) if recording.metadata else Path(recording.name)
         self._metadata = recording.metadata or _describe_plain(recording, data)
         if sigmf_paths.pair(path)[1].name != data.name:
             self._metadata["global"]["core:dataset"] = data.name

@@ -20,6 +20,7 @@ class Encoding:
     width: int  # bytes in one real number
     big_endian: bool = False
     zero: float | None = None  # of an unsigned type; mid-range unless given
+    bits: int | None = None  # of an integer that leaves its high bits unused
 
     @classmethod
     def from_datatype(cls, datatype: str) -> "Encoding":
@@ -50,7 +51,7 @@ class Encoding:
 
     @property
     def _full_scale(self) -> int:
-        return 1 << (8 * self.width - 1)
+        return 1 << ((self.bits or 8 * self.width) - 1)
 
     @property
     def _zero(self) -> float:

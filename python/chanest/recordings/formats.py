@@ -15,8 +15,9 @@ import numpy as np
 from ..errors import InputError
 from ..files import PathLike, is_stream, replacing
 from ..units import format_si
-from . import sigmf_paths, wav
+from . import gr_meta, sdriq, sigmf_paths, wav
 from .encoding import RTL_SDR_ZERO, Encoding
+from .names import read_name
 from .reader import PIPE_BYTES, Recording, warn_of_cut
 from .writer import Writer
 
@@ -53,6 +54,8 @@ def _identify(path: PathLike, format: str | None, option: str) -> tuple[str, Enc
         if is_stream(path):
             raise InputError("SigMF cannot go through a pipe; use a raw format or wav")
         return "sigmf", None
+    if format is None:
+        name = read_name(path).format or name
     if encoding := _raw_encoding(name):
         return ("sigmf" if named_sigmf else "raw"), encoding
     choices = ", ".join(FORMATS)
@@ -72,11 +75,13 @@ def recording_files(path: PathLike, format: str | None = None) -> list[Path]:
     files = [Path(path)]
     as_pair = (format or "").lower().startswith("sigmf") and not sigmf_paths.is_archive(path)
     if os.fspath(path) != "-" and (sigmf_paths.is_pair(path) or as_pair or _is_sigmf_stem(path)):
-        from .sigmf_reader import data_file
-
         files += sigmf_paths.pair(path)
         with contextlib.suppress(InputError, OSError):
+            from .sigmf_reader import data_file
+
             files.append(data_file(path))
+    with contextlib.suppress(OSError):
+        files += gr_meta.detached_pair(path) or ()
     return list(dict.fromkeys(files))
 
 
@@ -91,8 +96,8 @@ def _open_pipe(path: PathLike, encoding: Encoding | None) -> Recording:
     if encoding:
         return Recording(name, encoding, lambda: file, None)
     header = wav.read_header(file, name)
-    rate, channels = header.sample_rate, header.channels
-    return Recording(name, header.encoding, lambda: file, None, rate, channels=channels)
+    details = header.sample_rate, header.frequency, header.channels
+    return Recording(name, header.encoding, lambda: file, None, *details)
 
 
 def _open_file(path: PathLike, encoding: Encoding | None) -> Recording:
@@ -101,16 +106,47 @@ def _open_file(path: PathLike, encoding: Encoding | None) -> Recording:
         size = os.fstat(file.fileno()).st_size
         if size == 0:
             raise InputError(f"{name} is empty")
-        rate, channels, extent = None, 1, (0, size)
         if encoding is None:
             header = wav.read_header(file, name)
-            encoding, rate, channels = header.encoding, header.sample_rate, header.channels
-            extent = (header.data_offset, wav.true_data_bytes(file, header, size, name))
-        elif wav.has_signature(file.read(12)):
+            extents = [(header.data_offset, wav.true_data_bytes(file, header, size, name))]
+            details = header.sample_rate, header.frequency
+            recording = Recording.in_file(path, header.encoding, extents, *details)
+            return replace(recording, channels=header.channels)
+        if wav.has_signature(file.read(12)):
             log.warning("%s is read as raw samples, but looks like WAV: try --format wav", name)
-    return Recording(
-        name, encoding, lambda: open(path, "rb", buffering=0), [extent], rate, channels=channels
-    )
+    return Recording.in_file(path, encoding, [(0, size)])
+
+
+def _open_by_header(path: PathLike, format: str | None) -> Recording | None:
+    """A file whose header tells what it is, under any name. A raw `format` sets its encoding."""
+    encoding = None if format is None else _raw_encoding(format.lower().lstrip("."))
+    if not os.path.isfile(path) or sigmf_paths.is_pair(path) or (format and not encoding):
+        return None
+    recording = sdriq.open_sdriq(path) or gr_meta.open_gr_meta(path)
+    if not recording and not format and Path(path).suffix.lower() == sdriq.SUFFIX:
+        raise InputError(
+            f"{path}: its SDRangel header is damaged, or of an old version; to read it all as "
+            "samples, give --rate, and --format cs16 or, for 24 bits, ci32_le"
+        )
+    if recording and encoding and encoding.datatype != recording.encoding.datatype:
+        recording.encoding, recording.channels = encoding, 1
+    return recording
+
+
+def _open(path: PathLike, format: str | None) -> tuple[str, Recording]:
+    """The container, and the recording as it describes itself."""
+    if os.fspath(path) != "-" and format is None and _is_sigmf_stem(path):
+        format = "sigmf"
+    elif os.fspath(path) != "-" and not is_stream(path) and format != "sigmf":
+        open(path, "rb").close()  # a missing file is a better complaint than its extension
+        if recording := _open_by_header(path, format):
+            return "header", recording
+    container, encoding = _identify(path, format, "--format")
+    if container == "sigmf" and not (encoding and str(path).lower().endswith(sigmf_paths.DATA)):
+        from .sigmf_reader import open_sigmf
+
+        return container, open_sigmf(path, encoding)
+    return container, (_open_pipe if is_stream(path) else _open_file)(path, encoding)
 
 
 def _stereo_channel(recording: Recording) -> int | str:
@@ -151,6 +187,20 @@ def _choose_channel(recording: Recording, channel: int | str | None) -> None:
         recording.channel = channel
 
 
+def _fill_from_name(recording: Recording, path: PathLike, format_is_named: bool) -> None:
+    named, taken = read_name(path), []
+    if named.format and format_is_named:
+        taken.append(named.format)
+    if named.sample_rate and recording.sample_rate is None:
+        recording.sample_rate = named.sample_rate
+        taken.append(format_si(named.sample_rate, "S/s"))
+    if named.frequency and recording.frequency is None:
+        recording.frequency = named.frequency
+        taken.append(format_si(named.frequency, "Hz"))
+    if taken:
+        log.info("taken from the name of %s: %s", path, ", ".join(taken))
+
+
 def _check_rate(sample_rate: float | None) -> None:
     if sample_rate is not None and not 0 < sample_rate <= MAX_SAMPLE_RATE:
         raise InputError(f"a sample rate of {sample_rate:g} S/s is not possible")
@@ -162,23 +212,15 @@ def open_recording(
     *,
     sample_rate: float | None = None,
     channel: int | str | None = None,
+    frequency: float | None = None,
 ) -> Recording:
     """Open a file, a named pipe or standard input (`-`).
 
-    `format` overrides the extension, and `sample_rate` the metadata. `channel` picks one of
-    several, counted from 0; `"iq"` joins two real ones, as a stereo WAV file does by default.
+    `format`, `sample_rate` and `frequency` override the metadata, which overrides the file's name.
+    `channel` picks one of several, counted from 0; `"iq"` joins two real ones, as a stereo WAV
+    file does by default.
     """
-    if os.fspath(path) != "-" and format is None and _is_sigmf_stem(path):
-        format = "sigmf"
-    elif os.fspath(path) != "-" and not is_stream(path) and format != "sigmf":
-        open(path, "rb").close()  # a missing file is a better complaint than its extension
-    container, encoding = _identify(path, format, "--format")
-    if container == "sigmf" and not (encoding and str(path).lower().endswith(sigmf_paths.DATA)):
-        from .sigmf_reader import open_sigmf
-
-        recording = open_sigmf(path, encoding)
-    else:
-        recording = (_open_pipe if is_stream(path) else _open_file)(path, encoding)
+    container, recording = _open(path, format)
     if recording.n_samples == 0:
         raise InputError(f"{recording.name} holds no samples")
     if container == "wav" and recording.channels == 2 and channel is None:
@@ -191,6 +233,9 @@ def open_recording(
             own, given = (format_si(r or 0, "S/s") for r in (recording.sample_rate, sample_rate))
             log.warning("%s says %s; using %s as asked", recording.name, own, given)
         recording.sample_rate = sample_rate
+    recording.frequency = frequency or recording.frequency
+    if not is_stream(path):
+        _fill_from_name(recording, path, format_is_named=format is None and container == "raw")
     _check_rate(recording.sample_rate)
     return recording
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..files import PathLike
 from .encoding import Encoding
 from .stream import SampleInput
 
@@ -40,6 +41,25 @@ class Recording(SampleInput):
     sha512: str | None = None
     #: The whole SigMF metadata, for a SigMF recording.
     metadata: dict[str, Any] | None = field(default=None, repr=False)
+
+    @classmethod
+    def in_file(
+        cls,
+        path: PathLike,
+        encoding: Encoding,
+        extents: list[tuple[int, int]],
+        sample_rate: float | None = None,
+        frequency: float | None = None,
+    ) -> "Recording":
+        """The samples that lie at `extents` in the file `path`."""
+        return cls(
+            str(path),
+            encoding,
+            lambda: open(path, "rb", buffering=0),
+            extents,
+            sample_rate,
+            frequency,
+        )
 
     @property
     def is_complex(self) -> bool:

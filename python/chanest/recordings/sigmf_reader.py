@@ -18,14 +18,13 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-import sigmf
-
 from ..errors import InputError
 from ..files import PathLike
 from ..units import parse_number
 from . import sigmf_paths
 from .encoding import Encoding
 from .reader import Recording
+from .sigmf_package import sigmf
 
 log = logging.getLogger(__name__)
 

@@ -13,12 +13,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import sigmf
-
 from .. import __version__
 from ..files import PathLike, check_writable, naming, replacing
 from . import sigmf_paths
 from .encoding import Encoding
+from .sigmf_package import sigmf
 from .writer import Writer
 
 

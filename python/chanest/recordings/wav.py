@@ -7,6 +7,7 @@ that crashed leaves at zero or at its last update.
 
 import contextlib
 import logging
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_LENGTH = 0xFFFFFFFF
 _MAX_CHUNKS = 1000
+_MAX_PARSED_BYTES = 1 << 12  # of a chunk
 _MAX_SECOND_SIGNAL = 0.05  # of the first one's power; in IQ the two are about equal
 _BELOW_AUDIO_HZ = 100
 _MIN_BINS = 64
@@ -36,6 +38,7 @@ class WavHeader:
     sample_rate: float | None
     data_offset: int
     data_bytes: int  # as the header claims
+    frequency: float | None
 
 
 def _read(file: BinaryIO, count: int, name: str) -> bytes:
@@ -64,6 +67,17 @@ def _parse_format(body: bytes, order: str, name: str) -> tuple[Encoding, int, in
     return Encoding(False, kind, width, big_endian=order == ">"), channels, rate
 
 
+def _parse_auxi(body: bytes) -> float | None:
+    """The centre frequency, from the chunk that SpectraVue began and most SDR programs write."""
+    # SDR Console's is XML, in UTF-16.
+    if text := re.search(rb'RadioCenterFreq="(\d{1,12})', body.replace(b"\0", b"")):
+        return float(text[1]) or None
+    if len(body) < 36:
+        return None
+    month, frequency = struct.unpack_from("<2xH28xI", body)  # after two Windows SYSTEMTIMEs
+    return float(frequency) if frequency and month <= 12 else None
+
+
 def has_signature(start: bytes) -> bool:
     """Whether a file's first 12 bytes are those of a WAV file."""
     return start[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and start[8:] == b"WAVE"
@@ -75,7 +89,7 @@ def read_header(file: BinaryIO, name: str) -> WavHeader:
     if not has_signature(start):
         raise InputError(f"{name} is not a WAV file; if it is raw, name its --format")
     order = ">" if start[:4] == b"RIFX" else "<"
-    position, layout, long_length = 12, None, None
+    position, layout, long_length, frequency = 12, None, None, None
     for _ in range(_MAX_CHUNKS):
         head = _read(file, 8, name)
         if head[0] == 0:  # the pad byte after a chunk of odd length, which some programs omit
@@ -87,13 +101,16 @@ def read_header(file: BinaryIO, name: str) -> WavHeader:
                 break
             if length == _UNKNOWN_LENGTH and long_length is not None:
                 length = long_length
-            return WavHeader(layout[0], layout[1], float(layout[2]) or None, position, length)
-        body = _read(file, min(length, 64), name)
+            encoding, channels, rate = layout
+            return WavHeader(encoding, channels, float(rate) or None, position, length, frequency)
+        body = _read(file, min(length, _MAX_PARSED_BYTES), name)
         for done in range(len(body), length, 1 << 16):
             _read(file, min(length - done, 1 << 16), name)
         position += length
         if chunk == b"fmt ":
             layout = _parse_format(body, order, name)
+        elif chunk == b"auxi":
+            frequency = _parse_auxi(body)
         elif chunk == b"ds64" and length >= 16:
             (long_length,) = struct.unpack_from("<Q", body, 8)
     raise InputError(f"{name}: the WAV file has no format chunk followed by samples")

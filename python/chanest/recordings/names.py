@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What recorders put into a file's name: its format, frequency and rate."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ..files import PathLike
+from ..units import parse_number
+
+_NUMBER = r"(?<![a-z\d])(?<!\d\.)\d{1,12}(?:\.\d{1,9})?"
+_END = r"(?![a-z\d])"
+#: Each has the groups that it knows; the first to give a value wins.
+_PATTERNS = [
+    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    for pattern in (
+        # gqrx_20260101_120000_433920000_2000000_fc.raw
+        r"\d{6}_\d{6}_(?P<frequency>\d{1,12})_(?P<rate>\d{1,12})_(?P<gqrx>fc)" + _END,
+        # rtl_433's g001_433.92M_250k.cu8. Alone, such a number could be anything.
+        rf"(?P<frequency>{_NUMBER}M(?:Hz)?)[-_](?P<rate>{_NUMBER}(?:k|[kM]?sps)){_END}",
+        # SDRSharp_20260101_120000Z_433920000Hz_IQ.wav, HDSDR_20260101_120000Z_7100kHz_RF.wav
+        rf"(?P<frequency>{_NUMBER}[kMG]?Hz){_END}",
+        rf"(?P<rate>{_NUMBER}[kM]?sps){_END}",
+    )
+]
+_LOWEST_FREQUENCY_HZ = 100e3  # less is more likely a tone, a Doppler shift or an offset
+_LOWEST_RATE = 1e3  # less is more likely samples a symbol
+
+
+class Named(NamedTuple):
+    format: str | None
+    frequency: float | None
+    sample_rate: float | None
+
+
+def read_name(path: PathLike) -> Named:
+    """What the name of the file at `path` says; None for what it does not."""
+    found = [m.groupdict() for pattern in _PATTERNS for m in pattern.finditer(Path(path).name)]
+
+    def first(group: str, lowest: float) -> float | None:
+        values = (parse_number(groups[group]) for groups in found if group in groups)
+        return next((value for value in values if value >= lowest), None)
+
+    is_gqrx = any("gqrx" in groups for groups in found) and Path(path).suffix.lower() == ".raw"
+    return Named(
+        "cf32" if is_gqrx else None,
+        first("frequency", _LOWEST_FREQUENCY_HZ),
+        first("rate", _LOWEST_RATE),
+    )
