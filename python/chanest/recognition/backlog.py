@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..recordings import SampleInput
+from ..recordings import Recording, SampleInput
 from ..recordings.stream import POLL_S, SampleReader
 
 
@@ -15,6 +15,7 @@ class Backlog:
 
     def __init__(self, samples: SampleInput) -> None:
         self.name, self.sample_rate = samples.name, samples.sample_rate
+        self.datatype = samples.encoding.datatype if isinstance(samples, Recording) else "cf32"
         self.is_live = samples.n_samples is None
         #: The input's samples that have been read, and the number of the first that is held.
         self.n_read = self.first = 0

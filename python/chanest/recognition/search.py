@@ -85,10 +85,12 @@ class Search:
         self._reported_until = 0
         self._other_profile: str | None = None
         self._snr_db: float | None = None
+        self._cause = self._datatype = ""
         self._is_silent = True
 
     def run(self, backlog: Backlog) -> Iterator[Batch]:
         """Read until `found` is set or the input ends. Gives the damaged bursts that it drops."""
+        self._datatype = backlog.datatype
         ratio = max(conversion.ratio for conversion in self._conversions)
         lead_in = min(int(_LEAD_IN * ratio), _WINDOW_SAMPLES // 4)
         header_room = int(2 * self._profiles[0].burst_len(1) * ratio)
@@ -109,6 +111,7 @@ class Search:
             batch = [item for item in self.unreported(best.batch) if item[0]["sample"] < done_until]
             if batch:
                 self._snr_db = statistics.median(burst["snr_db"] for burst, _ in batch)
+                self._cause = statistics.mode(burst["cause"] for burst, _ in batch)
                 self._try_other_profiles(backlog, best.reading.conversion)
                 yield batch
             if backlog.ended:
@@ -172,12 +175,14 @@ class Search:
             return "its samples are all zero"
         rate = format_si(self._conversions[0].sample_rate, "S/s")
         links = " or ".join(format_si(each.link_rate, "S/s") for each in self._conversions)
-        return f"it was read at {rate}, and searched for a link at {links}"
+        return f"it was read as {self._datatype} at {rate}, and searched for a link at {links}"
 
     def why_no_headers(self) -> str:
         """What is known about bursts whose headers no reading could decode."""
         if self._other_profile:
             return f"the transmitter uses another --profile, {self._other_profile}"
+        if self._cause and "CRC" not in self._cause:  # the receiver knows more than that it failed
+            return self._cause
         if self._snr_db is not None and self._snr_db < _HEADER_SNR_DB:
             return f"their headers fail, at an SNR of only {self._snr_db:.0f} dB"
         tried = "this profile and " if self._named else ""
