@@ -25,9 +25,20 @@ if(CHANEST_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-# GNU Radio belongs to the system's Python, whatever comes first on PATH.
-if(NOT PYTHON_EXECUTABLE AND EXISTS /usr/bin/python3)
-  set(PYTHON_EXECUTABLE /usr/bin/python3 CACHE FILEPATH "The Python that imports GNU Radio")
+# GNU Radio belongs to one Python, which need not come first on PATH: that of an active conda
+# environment that has it, else the system's, else Homebrew's or the like.
+if(NOT PYTHON_EXECUTABLE)
+  if(DEFINED ENV{CONDA_PREFIX})
+    set(conda_python "$ENV{CONDA_PREFIX}/bin/python")
+  endif()
+  foreach(candidate IN ITEMS ${conda_python} /usr/bin/python3 python3)
+    execute_process(COMMAND "${candidate}" -c "import sys, gnuradio.gr; print(sys.executable, end='')"
+                    RESULT_VARIABLE failed OUTPUT_VARIABLE executable ERROR_QUIET)
+    if(NOT failed)
+      set(PYTHON_EXECUTABLE "${executable}" CACHE FILEPATH "The Python that imports GNU Radio")
+      break()
+    endif()
+  endforeach()
 endif()
 
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital fec)

@@ -4,10 +4,16 @@
 include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 
+if(APPLE)
+  set(origin @loader_path)
+else()
+  set(origin $ORIGIN)
+endif()
+
 if(SKBUILD)
   set(package_dir gnuradio/chanest)
   set(share_dir ${SKBUILD_DATA_DIR}/share)
-  set_target_properties(_chanest PROPERTIES INSTALL_RPATH "$ORIGIN")
+  set_target_properties(_chanest PROPERTIES INSTALL_RPATH "${origin}")
   install(FILES $<TARGET_FILE:gnuradio-chanest> DESTINATION ${package_dir}
           RENAME $<TARGET_SONAME_FILE_NAME:gnuradio-chanest>)
 else()
@@ -26,7 +32,7 @@ print(f'lib/python{version}/{folder}', end='')" ${CMAKE_INSTALL_PREFIX}
   set(share_dir ${CMAKE_INSTALL_DATADIR})
 
   file(RELATIVE_PATH to_library /${package_dir} /${CMAKE_INSTALL_LIBDIR})
-  set_target_properties(_chanest PROPERTIES INSTALL_RPATH "$ORIGIN/${to_library}")
+  set_target_properties(_chanest PROPERTIES INSTALL_RPATH "${origin}/${to_library}")
 
   file(RELATIVE_PATH PYTHON_DIR_FROM_BIN /${CMAKE_INSTALL_BINDIR} /${python_dir})
   configure_file(apps/chanest.in ${PROJECT_BINARY_DIR}/launcher/chanest @ONLY)

@@ -31,7 +31,7 @@ def wait_for(condition):
 
 for offset in 45000, -85000:
     top._cfo_hz_win.findChild(Qt.QDoubleSpinBox).setValue(offset)
-    wait_for(lambda: top.get_lock() and abs(top.get_readout() - offset) < 2)
+    wait_for(lambda: top.get_is_locked() and abs(top.get_readout() - offset) < 2)
 count = top.phase.nitems_written(0)
 wait_for(lambda: top.phase.nitems_written(0) > count + 15000)
 top.stop()

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from gnuradio import chanest, gr
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
 
 GRC = Path(__file__).parents[1] / "grc"
@@ -30,7 +31,11 @@ def platform(tmp_path_factory):
     handler = logging.Handler(logging.WARNING)
     handler.emit = lambda record: problems.append(record.getMessage())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(folder / "cache"))
+        # Releases differ in where they name the user's cache, but all open it through this class.
+        patch.setattr(
+            "gnuradio.grc.core.platform.Cache",
+            lambda _, *args, **options: Cache(str(folder / "cache"), *args, **options),
+        )
         patch.setattr(logging.getLogger("gnuradio.grc"), "handlers", [handler])
         loaded = Platform(name="test", prefs=gr.prefs(), version=gr.version())
         loaded.build_library([str(folder), str(GRC)])

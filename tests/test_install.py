@@ -108,6 +108,42 @@ def test_a_pybind11_that_does_not_match_is_passed_over_or_refused(tmp_path):
     assert "does not match GNU Radio's" in " ".join(refused.stderr.split())
 
 
+@pytest.mark.parametrize("has_gnuradio", [True, False])
+def test_an_active_conda_environment_is_built_for_if_it_has_gnu_radio(tmp_path, has_gnuradio):
+    conda = tmp_path / "conda"
+    options = ["--without-pip", *["--system-site-packages"] * has_gnuradio]
+    succeed(SYSTEM_PYTHON, "-m", "venv", *options, conda)
+    env = {"PATH": f"{conda}/bin:/usr/bin:/bin", "HOME": str(tmp_path), "CONDA_PREFIX": str(conda)}
+    succeed("cmake", "-S", SOURCE, "-B", tmp_path / "build", "-G", "Ninja", env=env)
+    chosen = conda / "bin/python" if has_gnuradio else SYSTEM_PYTHON
+    assert (
+        f"PYTHON_EXECUTABLE:FILEPATH={chosen}\n" in (tmp_path / "build/CMakeCache.txt").read_text()
+    )
+
+
+def test_run_goes_on_when_sigmf_cannot_be_installed(tmp_path):
+    """In a checkout with nothing to compile, whose pip fails."""
+    shutil.copy(SOURCE / "run", tmp_path)
+    files = {
+        "tools/apt-build.txt": "bash\n",
+        "tools/pip-build.txt": "sigmf\n",
+        "build/build.ninja": "",
+        "stand-in/pip/__init__.py": "",
+        "stand-in/pip/__main__.py": "raise SystemExit('no network')",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    succeed(
+        SYSTEM_PYTHON, "-m", "venv", "--without-pip", "--system-site-packages", tmp_path / ".venv"
+    )
+    (tmp_path / ".venv/bin/pip").touch(0o755)
+    env = {"PATH": "/usr/bin:/bin", "PYTHONPATH": str(tmp_path / "stand-in")}
+    first, second = (run(tmp_path / "run", "python", "-c", "print(1)", env=env) for _ in range(2))
+    assert (first.stdout, second.stdout, second.stderr) == ("1\n", "1\n", "")
+    assert "no network\nrun: going on without sigmf" in first.stderr
+
+
 def test_grc_names_the_examples_when_one_is_unknown(cli):
     result = cli("grc", "nonsense")
     assert result.returncode == 2

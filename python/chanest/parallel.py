@@ -22,6 +22,12 @@ CONNECT_TIMEOUT_S = 5
 WORKER_TIMEOUT_S = 60
 
 
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # macOS has none
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def seeded_rng(*key: object) -> np.random.Generator:
     """A generator that depends on the printed form of `key` alone, not on who runs it or when."""
     text = repr([np.asarray(part).tolist() if np.isscalar(part) else part for part in key])
@@ -45,7 +51,7 @@ class Pool:
             raise InputError("give a number of workers or a scheduler, not both")
         if workers is not None and not 1 <= workers <= MAX_WORKERS:
             raise InputError(f"workers must be from 1 to {MAX_WORKERS}, not {workers}")
-        self._workers = workers or len(os.sched_getaffinity(0))
+        self._workers = workers or _usable_cores()
         self._scheduler = scheduler
         self._client: Any = None
         self._exit_stack = contextlib.ExitStack()
