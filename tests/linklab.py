@@ -32,6 +32,13 @@ def add_noise(rng, samples, snr_db):
     return samples + channel.noise(rng, len(samples), BURST_POWER * 10 ** (-snr_db / 10))
 
 
+def neighbour(count, centre_hz, level_db):
+    """Noise that is 200 kHz wide, at 2.4 MS/s."""
+    spectrum = channel.noise(np.random.default_rng(23), count, 12 * BURST_POWER)
+    spectrum[np.abs(np.fft.fftfreq(count, 1 / 2.4e6) - centre_hz) > 100e3] = 0
+    return np.fft.ifft(spectrum, norm="ortho") * 10 ** (level_db / 20)
+
+
 def through_channel(rng, bursts, snr_db, **settings):
     """Each burst meets its own channel. A setting may be a function of `rng`, drawn each time."""
     pieces = [

@@ -4,6 +4,7 @@
 Those with a radio or a socket run against the mock device, with no network.
 """
 
+import builtins
 import json
 import os
 import random
@@ -13,9 +14,14 @@ import sys
 import time
 from pathlib import Path
 
+import linklab
+import numpy as np
 import pytest
+import yaml
 from flowgraphs import compiled
-from mocks.radio import CHANEST, MockRadio
+from gnuradio import gr
+from gnuradio.chanest.recordings import create_recording
+from mocks.radio import CHANEST, MockRadio, vendor_mock
 
 DATA = random.Random(6).randbytes(6000)
 DRIVER = Path(__file__).with_name("drive_window.py")
@@ -34,6 +40,11 @@ def folder(tmp_path, monkeypatch):
 
 def driven(name, steps, *options):
     return [sys.executable, DRIVER, compiled(name), json.dumps(steps), *options]
+
+
+def shows(pattern):
+    """The step that waits for a label to begin like this."""
+    return f"any(__import__('re').match({pattern!r}, text) for text in window.texts())"
 
 
 def values_of(result):
@@ -82,13 +93,14 @@ def logged(name):
 
 def test_a_file_goes_from_the_usrp_transmitter_to_the_usrp_receiver_and_to_rx(mock_radio):
     tuned = ("--freq", "915M", "--initial-gain", "12", "--profile-name", "mobile")
-    sink = MockRadio.arguments("uhd", tx="air", log="tx.log", paced=1)
-    steps = ["sender.n_sent > 100"]
+    sink = MockRadio.arguments("uhd", tx="air", log="tx.log", paced=1, underflows=2)
+    steps = ["sender.n_sent > 100", shows("2 underflows")]
     values_of(
         mock_radio.run(*driven("usrp_tx", steps, "--device", sink, "--input-file", "sent", *tuned))
     )
-    source = MockRadio.arguments("uhd", rx="air", log="rx.log")
-    values_of(mock_radio.run(*driven("usrp_rx", [WHOLE], "--device", source, *tuned)))
+    source = MockRadio.arguments("uhd", rx="air", log="rx.log", overflow=200_000)
+    steps = [WHOLE, shows(r"[1-9]\d* overflow")]
+    values_of(mock_radio.run(*driven("usrp_rx", steps, "--device", source, *tuned)))
     assert Path("received.bin").read_bytes() == DATA
 
     settings = {"rate 1250000", "frequency 915000000", "gain 12"}
@@ -110,15 +122,39 @@ def test_the_usrp_transmitter_opens_nothing_without_a_device_and_a_frequency(moc
     assert not Path("log").exists()
 
 
-def test_the_rtlsdr_receiver_gets_the_file_of_tx(mock_radio, chanest_main):
+@pytest.mark.parametrize(
+    ("option", "cause"), [("--freq=144.8M", "is on 100 MHz"), ("--sample-rate=1000400", "no rate")]
+)
+def test_the_usrp_transmitter_stops_if_the_radio_took_another_setting(mock_radio, option, cause):
+    sink = MockRadio.arguments("uhd", tx="air", floor=325_000_000)
+    result = mock_radio.run(
+        sys.executable, compiled("usrp_tx"), "--device", sink, "--freq=915M", option
+    )
+    assert (result.returncode, Path("air").read_bytes()) == (1, b"")
+    assert cause in result.stderr.splitlines()[-1]
+
+
+def test_the_rtlsdr_receiver_gets_the_file_beside_a_neighbour_and_shows_overflows(
+    mock_radio, chanest_main
+):
     rates = ("--rate", "2.4M", "--link-rate", "1.25M", "--offset", "40k")
-    assert chanest_main("tx", "sent", "air.cf32", *rates, "--repeat", 2).returncode == 0
-    dongle = MockRadio.arguments("soapy", rx="air.cf32", log="log")
-    command = driven("rtlsdr_rx", [f"{WHOLE} and meter.medians()"], "--device", dongle)
-    [medians] = values_of(mock_radio.run(*command))
+    assert chanest_main("tx", "sent", "a.cf32", *rates, "--repeat", 8).returncode == 0
+    sent = np.fromfile("a.cf32", "c8")
+    with create_recording("air", "cu8") as air:
+        air.write(0.1 * (sent + linklab.neighbour(len(sent), 850e3, 15)).astype("c8"))
+    steps = [f"{WHOLE} and meter.medians()", shows(r"[1-9]\d* overflow")]
+    command = driven("rtlsdr_rx", steps)
+    medians, _ = values_of(mock_radio.run(*command, env=vendor_mock(fault="overflow")))
     assert Path("received.bin").read_bytes() == DATA
     assert medians["cfo_hz"] == pytest.approx(40e3, abs=100)
-    assert {"rate 2400000", "frequency 433920000", "gain 20"} <= logged("log")
+    assert {"rate 2400000", "frequency 433920000", "gain_tenths 200"} <= logged("log")
+
+
+def test_no_block_is_named_as_a_flowgraphs_method():
+    """Companion refuses those names from GNU Radio 3.10.6 on."""
+    taken = {*dir(gr.top_block), *dir(gr.top_block()._impl), *dir(builtins)}
+    for path in DRIVER.parents[1].glob("apps/*.grc"):
+        assert not taken & {block["name"] for block in yaml.safe_load(path.read_text())["blocks"]}
 
 
 def test_the_zeromq_transmitter_serves_the_receiver_and_then_rx(mock_radio):

@@ -12,7 +12,6 @@ import pytest
 from gnuradio import chanest
 from gnuradio.chanest.recognition import search
 from gnuradio.chanest.transfer import open_outgoing
-from reference.channel import noise
 from scipy.signal import resample_poly
 
 DATA = random.Random(21).randbytes(8000)
@@ -63,13 +62,6 @@ def heard(samples, snr_db=25, cfo_hz=13e3):
 
 def at_dongle(samples, offset_hz=0):
     return shifted(resample_poly(heard(samples), 48, 25, window=("kaiser", 8)), offset_hz)
-
-
-def neighbour(count, centre_hz, level_db):
-    """Noise that is 200 kHz wide, at 2.4 MS/s."""
-    spectrum = noise(np.random.default_rng(23), count, 12 * linklab.BURST_POWER)
-    spectrum[np.abs(np.fft.fftfreq(count, 1 / 2.4e6) - centre_hz) > 100e3] = 0
-    return np.fft.ifft(spectrum, norm="ortho") * 10 ** (level_db / 20)
 
 
 @both_profiles
@@ -141,14 +133,14 @@ def test_the_usual_link_is_found_in_a_recording_at_another_rate(rx):
 )
 def test_a_strong_neighbour_is_rejected_without_an_offset(rx, profile, offset_hz, neighbours):
     samples = at_dongle(bursts(profile), offset_hz)
-    samples += sum(neighbour(len(samples), *each) for each in neighbours.items())
+    samples += sum(linklab.neighbour(len(samples), *each) for each in neighbours.items())
     rx(samples, DONGLE, name="in.cu8")
 
 
 def test_a_neighbour_that_comes_later_is_rejected(rx, short_windows):
     samples = at_dongle(bursts("ksp", "64qam-3/4"), -200e3)
     ramp = np.clip((np.arange(len(samples)) - 40_000) / 500, 0, 1)  # a step would be broadband
-    rx(samples + ramp * neighbour(len(samples), 700e3, 20), DONGLE)
+    rx(samples + ramp * linklab.neighbour(len(samples), 700e3, 20), DONGLE)
 
 
 def test_the_filter_opens_for_a_second_transmitter(rx):
@@ -163,6 +155,7 @@ def test_the_filter_opens_for_a_second_transmitter(rx):
         (lambda: heard(bursts("mobile")), "--profile ksp", "another --profile, mobile", "SNR"),
         (lambda: heard(bursts("ksp")).conj(), "--profile mobile", "another --profile, ksp", "SNR"),
         (lambda: heard(bursts("ksp", "64qam-3/4"), 8), "", "noise", "--profile"),
+        (lambda: heard(bursts("mobile")[:1200]), "", "cut short", "profile"),
         (lambda: heard(np.zeros(99_000)), "", "no bursts found", "--profile"),
         (lambda: np.zeros(99_000), "", "all zero", "--profile"),
     ],

@@ -101,14 +101,6 @@ public:
         note("rate", d_rate = clock > 0 ? clock / std::round(clock / rate) : d_rate);
     }
 
-    // The RTL-SDR block of later GNU Radios passes this.
-    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
-    {
-        SoapySDR::ArgInfo buffer_length;
-        buffer_length.key = "bufflen";
-        return { buffer_length };
-    }
-
     Stream* setupStream(int, const std::string&, const std::vector<size_t>&, const Kwargs&) override
     {
         return reinterpret_cast<Stream*>(this);

@@ -2,12 +2,14 @@
 """Opening and tuning a radio, and checking that it did as it was told."""
 
 import logging
+import sys
 from collections.abc import Iterator
+from typing import Any
 
 from ..errors import InputError
 from ..units import format_si
 from .address import Tuning
-from .drivers import Device, Soapy, Uhd
+from .drivers import Device, Soapy, Uhd, tune_usrp
 from .gain import set_gain
 
 log = logging.getLogger(__name__)
@@ -83,19 +85,35 @@ def _set_rate(device: Device, tuning: Tuning) -> None:
     )
 
 
-def tune(device: Device, frequency: float) -> None:
-    """Set the frequency, and raise `InputError` unless the device is then on it."""
-    asked = format_si(frequency, "Hz")
-    low, high = device.frequency_range()
-    if not low <= frequency <= high:
+def _check_frequency(actual: float, asked: float) -> None:
+    if not abs(actual - asked) <= max(_FREQUENCY_TOLERANCE * asked, _FREQUENCY_TOLERANCE_HZ):
         raise InputError(
-            f"it tunes from {format_si(low, 'Hz')} to {format_si(high, 'Hz')}, not to {asked}"
+            f"it failed to tune to {format_si(asked, 'Hz')}, and is on {format_si(actual, 'Hz')}"
         )
-    actual = device.tune(frequency)
-    if not abs(actual - frequency) <= max(
-        _FREQUENCY_TOLERANCE * frequency, _FREQUENCY_TOLERANCE_HZ
-    ):
-        raise InputError(f"it failed to tune to {asked}, and is on {format_si(actual, 'Hz')}")
+
+
+def _tune(device: Device, frequency: float) -> None:
+    limits = device.frequency_range()
+    if not limits.low <= frequency <= limits.high:
+        low, high, asked = (format_si(each, "Hz") for each in (*limits, frequency))
+        raise InputError(f"it tunes from {low} to {high}, not to {asked}")
+    _check_frequency(device.tune(frequency), frequency)
+
+
+def require_usrp_settings(usrp: Any, arguments: str, frequency: float, sample_rate: float) -> None:
+    """End the program with one line, unless a flowgraph's USRP block is set as it was told.
+
+    UHD takes the nearest frequency and rate that it has, and only logs that.
+    """
+    try:
+        _check_frequency(tune_usrp(usrp, arguments, frequency), frequency)
+        if not _is_near(actual := usrp.get_samp_rate(), sample_rate):
+            raise InputError(
+                f"it has no rate of {format_si(sample_rate, 'S/s')}; "
+                f"set both ends to one that it has, such as {format_si(actual, 'S/s')}"
+            )
+    except InputError as error:
+        sys.exit(f"The USRP was not started: {error}.")
 
 
 def _set_antenna(device: Device, antenna: str) -> None:
@@ -128,7 +146,7 @@ def open_device(address: str, tuning: Tuning, *, transmit: bool) -> Device:
         if tuning.antenna:
             _set_antenna(device, tuning.antenna)
         _set_rate(device, tuning)
-        tune(device, tuning.frequency)  # after the rate, whose clock can move it
+        _tune(device, tuning.frequency)  # after the rate, whose clock can move it
         set_gain(device, tuning.gain, transmit)
     except _DRIVER_ERRORS as error:
         raise InputError(f"{address}: {_line(error)}") from None

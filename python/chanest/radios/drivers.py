@@ -20,6 +20,14 @@ def _argument(arguments: str, name: str) -> str:
     return next((value.strip() for key, _, value in pairs if key.strip() == name), "")
 
 
+def tune_usrp(block: Any, arguments: str, frequency: float) -> float:
+    """Tune a USRP block that was made with `arguments`, and return the frequency it is then on."""
+    result = block.set_center_freq(frequency, 0)
+    # Around a Soapy driver, UHD leaves any error to a digital mixer that is not there.
+    wraps_soapy = _argument(arguments, "driver")
+    return float(result.actual_rf_freq if wraps_soapy else block.get_center_freq(0))
+
+
 class Uhd:
     """A USRP's source or sink."""
 
@@ -32,9 +40,9 @@ class Uhd:
         stream = uhd.stream_args(cpu_format="fc32", channels=[0])
         # With no length tag named, the sink obeys tx_sob and tx_eob.
         self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
-        self._soapy_driver = _argument(arguments, "driver")  # which UHD can also wrap
-        #: SoapyRTLSDR's time stamps count bytes.
-        self.has_true_time = self._soapy_driver != "rtlsdr"
+        self._arguments = arguments
+        #: UHD can also wrap a Soapy driver, and SoapyRTLSDR's time stamps count bytes.
+        self.has_true_time = _argument(arguments, "driver") != "rtlsdr"
 
     @staticmethod
     def advice(arguments: str) -> str:
@@ -61,9 +69,7 @@ class Uhd:
 
     def tune(self, frequency: float) -> float:
         """Returns the frequency that it is then on."""
-        result = self.block.set_center_freq(frequency, 0)
-        # Around a Soapy driver, UHD leaves any error to a digital mixer that is not there.
-        return float(result.actual_rf_freq if self._soapy_driver else self.block.get_center_freq(0))
+        return tune_usrp(self.block, self._arguments, frequency)
 
     def antennas(self) -> list[str]:
         return list(self.block.get_antennas(0))

@@ -19,6 +19,7 @@ from ..recordings.blocks import WORK_DONE
 from ..recordings.stream import POLL_S
 from .address import Tuning
 from .devices import SILENCE_LIMIT_S, open_device, running_rate
+from .faults import Overflows
 from .pieces import PieceReader
 
 log = logging.getLogger(__name__)
@@ -35,10 +36,10 @@ class _Tap(gr.sync_block):
         super().__init__("tap", in_sig=[np.complex64], out_sig=None)
         self.pieces: queue.Queue[np.ndarray] = queue.Queue(maxsize=16)
         self.closed = threading.Event()
-        self.n_overflows = 0
+        self.overflows = Overflows()
         self.n_lost_samples = 0
         self._sample_rate = sample_rate
-        self._rate_key, self._time_key = pmt.intern("rx_rate"), pmt.intern("rx_time")
+        self._time_key = pmt.intern("rx_time")
         self._last_time: tuple[int, int, float] | None = None
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -49,11 +50,10 @@ class _Tap(gr.sync_block):
             self.pieces.put(piece.copy(), timeout=POLL_S)
         except queue.Full:
             return 0
-        for tag in self.get_tags_in_window(0, 0, len(piece), self._rate_key):
-            if tag.offset > 0:
-                self.n_overflows += 1
-                if self.n_overflows == 1:
-                    log.warning("overflow: the radio dropped samples that were not read in time")
+        had_overflowed = self.overflows.count
+        self.overflows.add(self.get_tags_in_window(0, 0, len(piece)))
+        if self.overflows.count and not had_overflowed:
+            log.warning("overflow: the radio dropped samples that were not read in time")
         for tag in self.get_tags_in_window(0, 0, len(piece), self._time_key):
             self._count_lost(tag.offset, *pmt.to_python(tag.value))
         if len(piece) < _PIECE_SAMPLES:
@@ -85,7 +85,7 @@ class Receiver(SampleInput):
 
     @property
     def n_overflows(self) -> int:
-        return self._tap.n_overflows
+        return self._tap.overflows.count
 
     @property
     def n_lost_samples(self) -> int:

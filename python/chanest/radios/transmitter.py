@@ -9,32 +9,17 @@ left once the sink has taken that many more.
 import time
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
 from ..errors import DataError
 from .address import Tuning
 from .devices import SILENCE_LIMIT_S, open_device, running_rate
+from .faults import underflow_counter
 
 _MAX_QUEUE_SAMPLES = 1 << 23  # twice the deepest known, a LimeSDR's
 #: For the part of the queue that fills between two polls, and for a buffer that is sent only whole.
 _MARGIN_S = 0.3
 _LONGEST_BUFFER = 1 << 17  # a HackRF's; a slow radio takes nothing while it sends one
-
-
-class UnderflowCounter(gr.basic_block):
-    """Counts the underflows among the messages of a USRP sink's port `async_msgs`."""
-
-    def __init__(self) -> None:
-        super().__init__("underflow_counter", in_sig=None, out_sig=None)
-        self.count = 0
-        self.message_port_register_in(pmt.intern("async_msgs"))
-        self.set_msg_handler(pmt.intern("async_msgs"), self._handle)
-
-    def _handle(self, message: Any) -> None:
-        events = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
-        kinds = ("underflow", "underflow_in_packet")
-        self.count += any(pmt.list_has(events, pmt.intern(kind)) for kind in kinds)
 
 
 class Transmitter:
@@ -45,7 +30,7 @@ class Transmitter:
         #: The rate that the radio runs at, which it may have chosen.
         self.sample_rate = running_rate(device, tuning)
         self._sink = device.block
-        self._underflows = UnderflowCounter() if device.reports_underflows else None
+        self._underflows = underflow_counter() if device.reports_underflows else None
         self._n_taken = 0
         self._ahead = self._depth = 0.0
         self._polled_at = self._moved_at = 0.0
