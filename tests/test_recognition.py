@@ -137,6 +137,12 @@ def test_a_strong_neighbour_is_rejected_without_an_offset(rx, profile, offset_hz
     rx(samples, DONGLE, name="in.cu8")
 
 
+@pytest.mark.filterwarnings("error")
+def test_bytes_that_are_no_samples_are_searched_quietly(chanest_main):
+    Path("in.cf32").write_bytes(bytes.fromhex("0100807f") * 2 + random.Random(24).randbytes(80_000))
+    assert "no bursts" in chanest_main("rx", "in.cf32", "out", *DONGLE.split()).stderr
+
+
 def test_a_neighbour_that_comes_later_is_rejected(rx, short_windows):
     samples = at_dongle(bursts("ksp", "64qam-3/4"), -200e3)
     ramp = np.clip((np.arange(len(samples)) - 40_000) / 500, 0, 1)  # a step would be broadband

@@ -24,8 +24,8 @@ def _band_powers(
     """The power that the receiving filter would pass at each centre."""
     size = _BINS_PER_LINK_RATE * math.ceil(conversion.ratio)
     rows = samples[: len(samples) // size * size].reshape(-1, size)
-    rows = rows[:: max(len(rows) // _N_SPECTRA, 1)].astype(complex)
-    rows[~np.isfinite(rows)] = 0
+    rows = rows[:: max(len(rows) // _N_SPECTRA, 1)]
+    rows = np.where(np.isfinite(rows), rows, 0).astype(complex)
     rows -= rows.mean(axis=1, keepdims=True)
     power = np.sum(np.abs(np.fft.fft(rows * np.hanning(size))) ** 2, axis=0)
     distance_hz = np.fft.fftfreq(size, 1 / conversion.sample_rate) - centres_hz[:, None]

@@ -13,6 +13,8 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .._chanest import profile
 from ..profiles import BUILT_IN, load_profile
 from ..rate_conversion import RateConversion
@@ -96,7 +98,7 @@ class Search:
         header_room = int(2 * self._profiles[0].burst_len(1) * ratio)
         for count in itertools.count():
             yield from _gather(backlog)
-            self._is_silent = self._is_silent and not backlog.held.any()
+            self._is_silent = self._is_silent and not backlog.held.view(np.uint32).any()
             trials = self._try_all(backlog, backlog.ended or count % _THOROUGH_PERIOD == 0)
             best = max(trials, key=lambda trial: (trial.has_packet, trial.n_headers))
             done_until = backlog.n_read - (0 if backlog.ended else header_room)
@@ -175,7 +177,8 @@ class Search:
             return "its samples are all zero"
         rate = format_si(self._conversions[0].sample_rate, "S/s")
         links = " or ".join(format_si(each.link_rate, "S/s") for each in self._conversions)
-        return f"it was read as {self._datatype} at {rate}, and searched for a link at {links}"
+        kind = "link" if self._named else f"{' or '.join(BUILT_IN)} link"
+        return f"it was read as {self._datatype} at {rate}, and searched for a {kind} at {links}"
 
     def why_no_headers(self) -> str:
         """What is known about bursts whose headers no reading could decode."""
