@@ -3,7 +3,7 @@ file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_chanest NO_EXTRAS ${sources})
 target_link_libraries(_chanest PRIVATE gnuradio-chanest Eigen3::Eigen)
 # Bindings hold no hot loops, and -O1 halves their compile time.
-target_compile_options(_chanest PRIVATE -Wall -O1)
+target_compile_options(_chanest PRIVATE -Wall -O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-psabi>)
 
 # The build tree holds an importable gnuradio/chanest, made of links to the sources.
 set(staged ${PROJECT_BINARY_DIR}/site/gnuradio/chanest)

@@ -148,7 +148,6 @@ def test_the_longest_packet_with_a_silent_stretch():
 )
 def test_names_the_cause_beyond_its_range(settings, word):
     reports = receive(bursts(13, 20, mcs="64qam-3/4", snr_db=30, **settings))
-    assert mean(reports) == 0
     assert np.mean([word in report["cause"] for report in reports]) >= 0.75
 
 

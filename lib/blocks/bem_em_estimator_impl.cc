@@ -2,8 +2,9 @@
 #include <gnuradio/chanest/bem_em_estimator.h>
 
 #include "blocks/burst_block.h"
-#include "blocks/mobile_format.h"
-#include "dsp/mobile/mobile_acquisition.h"
+#include "blocks/channel_model_tag.h"
+#include "dsp/link/burst_grid.h"
+#include "dsp/receiver/frame_synchronizer.h"
 
 #include <cmath>
 
@@ -20,7 +21,7 @@ public:
         : gr::block("bem_em_estimator",
                     io_signature::make(1, 1, profile.symbol_len() * sizeof(gr_complex)),
                     io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex))),
-          d_profile(profile), d_format(profile), d_acquisition(d_format.grid(), memory)
+          d_profile(profile), d_layout(profile), d_synchronizer(d_layout.grid(), 1, memory)
     {
     }
 
@@ -28,27 +29,29 @@ private:
     void process(burst_info& burst) override
     {
         d_model = nullptr;
-        if (!d_format.check(burst)) {
+        if (!d_layout.describe(burst)) {
             output_placeholder();
             return;
         }
-        const dsp::acquisition_result& result = d_acquisition.acquire(
-            input<gr_complex>(0), d_format.known(burst), output<gr_complex>(0, burst.n_symbols));
-        const dsp::fading_model& statistics = result.statistics;
+        const dsp::synchronized_frame& frame =
+            d_synchronizer.synchronize(d_layout.grid(), input<gr_complex>(0));
+        std::copy(frame.cells.begin(), frame.cells.end(),
+                  output<gr_complex>(0, burst.n_symbols).begin());
+        const dsp::fading_model& statistics = frame.statistics[0];
         d_model = to_channel_model(statistics);
-        burst.cfo_hz += result.cfo * d_profile.sample_rate;
-        burst.doppler_hz = result.doppler * d_format.symbol_rate();
-        burst.delay_spread_s = result.delay_spread / d_profile.sample_rate;
-        burst.noise_var = statistics.noise_var;
-        burst.snr_db = 10 * std::log10(result.snr);
-        burst.first_path -= result.timing_shift;
-        burst.last_path -= result.timing_shift;
+        burst.cfo_hz += frame.frequency * d_profile.sample_rate;
+        burst.doppler_hz = frame.fading.doppler * d_layout.symbol_rate();
+        burst.delay_spread_s = frame.delay_spread / d_profile.sample_rate;
+        burst.noise_var = frame.noise_var[0];
+        burst.snr_db = 10 * std::log10(frame.snr);
+        burst.first_path -= frame.timing_shift;
+        burst.last_path -= frame.timing_shift;
         if (!burst.cause.empty()) {
             return;
         }
         if (statistics.doppler > max_tracked_doppler) {
             burst.cause = "the Doppler is beyond this profile's range: use shorter symbols";
-        } else if (result.delay_span > d_profile.guard_len) {
+        } else if (frame.delay_span > d_profile.guard_len) {
             burst.cause = "the paths' delays span more than the prefix: use a longer guard_len";
         }
     }
@@ -62,8 +65,8 @@ private:
     }
 
     const chanest::profile d_profile;
-    mobile_format d_format;
-    dsp::mobile_acquisition d_acquisition;
+    dsp::burst_grid d_layout;
+    dsp::frame_synchronizer d_synchronizer;
     pmt::pmt_t d_model;
 };
 
@@ -72,6 +75,7 @@ private:
 bem_em_estimator::sptr bem_em_estimator::make(const chanest::profile& profile, bool memory)
 {
     profile.validate();
+    dsp::require(profile.waveform == "cp", "profile must have the 'cp' waveform, as 'mobile' does");
     return gnuradio::make_block_sptr<bem_em_estimator_impl>(profile, memory);
 }
 

@@ -3,7 +3,7 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/stream_end.h"
-#include "dsp/sync/burst_synchronizer.h"
+#include "dsp/link/burst_synchronizer.h"
 
 namespace gr::chanest {
 namespace {

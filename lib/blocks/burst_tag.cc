@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <any>
+#include <string_view>
 
 namespace gr::chanest {
 namespace {
@@ -18,6 +19,7 @@ void for_each_field(Info& burst, Visitor&& visit)
     visit("first_path", burst.first_path);
     visit("last_path", burst.last_path);
     visit("payload", burst.payload);
+    visit("payload_digest", burst.payload_digest);
 }
 
 /// The fields' names in visiting order, interned once because interning takes a lock.
@@ -124,6 +126,15 @@ burst_info from_tag_value(const pmt::pmt_t& value)
         ++next;
     });
     return burst;
+}
+
+std::int64_t payload_digest(dsp::span<const dsp::cfloat> symbols, dsp::span<const float> sinr)
+{
+    const auto hash = [](auto items) {
+        return std::hash<std::string_view>()(
+            { reinterpret_cast<const char*>(items.data()), items.size() * sizeof(items[0]) });
+    };
+    return (hash(symbols) + 3 * hash(sinr)) % std::numeric_limits<std::int32_t>::max() + 1;
 }
 
 } // namespace gr::chanest

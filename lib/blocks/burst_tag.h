@@ -3,6 +3,8 @@
 
 #include <gnuradio/chanest/burst_info.h>
 
+#include "dsp/common/types.h"
+
 #include <pmt/pmt.h>
 
 namespace gr::chanest {
@@ -23,5 +25,8 @@ pmt::pmt_t to_metadata(const burst_info& burst);
 /// Reads either form, or an integer that is n_symbols alone. Fields that are missing, or of
 /// the wrong type, keep their defaults.
 burst_info from_tag_value(const pmt::pmt_t& value);
+
+/// burst_info::payload_digest for these streams. It is never zero, and fits 31 bits.
+std::int64_t payload_digest(dsp::span<const dsp::cfloat> symbols, dsp::span<const float> sinr);
 
 } // namespace gr::chanest

@@ -3,7 +3,7 @@
 #include <gnuradio/chanest/ksp_framer.h>
 
 #include "blocks/burst_block.h"
-#include "dsp/frame/burst_modulator.h"
+#include "dsp/link/burst_modulator.h"
 
 namespace gr::chanest {
 namespace {

@@ -2,7 +2,7 @@
 #include <gnuradio/chanest/packet_decoder.h>
 
 #include "blocks/burst_block.h"
-#include "dsp/frame/packet_codec.h"
+#include "dsp/link/packet_codec.h"
 
 #include <boost/thread/thread.hpp>
 
@@ -70,13 +70,22 @@ private:
         const std::optional<dsp::mcs> scheme = dsp::mcs::find(burst.mcs);
         const bool whole = scheme && burst.length >= 1 && burst.length <= dsp::max_packet_len &&
                            burst.n_symbols == d_codec.n_symbols(burst.length, *scheme);
-        if (whole && d_codec.decode(input<gr_complex>(0), input<float>(1), *scheme, burst.length)) {
+        if (!whole) {
+            return;
+        }
+        d_codec.expect(burst.length, *scheme);
+        if (d_codec.decode(input<gr_complex>(0), input<float>(1))) {
             burst.payload.assign(d_codec.packet().begin(), d_codec.packet().end());
         }
     }
 
     void process(burst_info& burst) override
     {
+        // A block upstream may have changed the symbols since another decoded them.
+        if (!burst.payload.empty() && burst.payload_digest != 0 &&
+            burst.payload_digest != payload_digest(input<gr_complex>(0), input<float>(1))) {
+            burst.payload.clear();
+        }
         if (burst.header_ok && burst.payload.empty()) {
             decode(burst);
         }

@@ -2,8 +2,8 @@
 #include <gnuradio/chanest/packet_encoder.h>
 
 #include "blocks/burst_block.h"
-#include "dsp/frame/header_codec.h"
-#include "dsp/frame/packet_codec.h"
+#include "dsp/link/header_codec.h"
+#include "dsp/link/packet_codec.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>

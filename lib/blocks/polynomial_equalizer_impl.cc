@@ -3,7 +3,7 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/constellation_points.h"
-#include "dsp/frame/mcs.h"
+#include "dsp/link/mcs.h"
 #include "dsp/polynomial/frame_equalizer.h"
 #include "dsp/polynomial/link_equalizer.h"
 

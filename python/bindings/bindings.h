@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/common/types.h"
+#include "dsp/grid/cell_array.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -38,6 +38,12 @@ array<T> to_array(const std::vector<T>& items)
     return array<T>(static_cast<py::ssize_t>(items.size()), items.data());
 }
 
+template <class T>
+array<T> to_array(const dsp::cell_array<T>& cells)
+{
+    return array<T>({ cells.n_antennas(), cells.n_symbols(), cells.width() }, cells.data());
+}
+
 // One function a subject. Public classes go into `module`. `kernels` takes the plain functions
 // behind the NumPy API, which the Python package wraps and users do not call.
 void bind_link(py::module& module, py::module& kernels);
@@ -46,6 +52,7 @@ void bind_ksp(py::module& module, py::module& kernels);
 void bind_cyclic(py::module& module, py::module& kernels);
 void bind_polynomial(py::module& module, py::module& kernels);
 void bind_stock_ofdm(py::module& module, py::module& kernels);
+void bind_grid(py::module& module, py::module& kernels);
 void bind_mobile(py::module& module, py::module& kernels);
 
 } // namespace gr::chanest::python

@@ -9,9 +9,9 @@
 
 #include <gnuradio/hier_block2.h>
 
-#include "dsp/common/convolutional_code.h"
-#include "dsp/frame/frame_format.h"
-#include "dsp/frame/packet_codec.h"
+#include "dsp/code/convolutional_code.h"
+#include "dsp/link/frame_format.h"
+#include "dsp/link/packet_codec.h"
 
 #include <algorithm>
 #include <cmath>

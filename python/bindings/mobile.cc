@@ -4,8 +4,9 @@
 #include <gnuradio/chanest/bem_em_estimator.h>
 #include <gnuradio/chanest/kalman_detector.h>
 
-#include "dsp/mobile/bem_em.h"
-#include "dsp/mobile/mobile_detector.h"
+#include "dsp/kalman/bem_em.h"
+#include "dsp/kalman/kalman_estimator.h"
+#include "dsp/receiver/iterative_receiver.h"
 
 #include <numeric>
 
@@ -41,39 +42,26 @@ py::tuple run_bem_em(const array<cdouble>& samples, const array<cdouble>& symbol
                           to_array(gains.filtered), to_array(gains.error_var));
 }
 
-/// Every carrier is occupied, and `pilots` holds rising positions in a row.
-py::tuple run_kalman_detect(const array<cfloat>& rows, const array<cfloat>& leading,
-                            const std::vector<int>& pilots, const array<cfloat>& pilot_symbols,
-                            int cp_len, const std::vector<double>& delays,
-                            const std::vector<double>& powers, double doppler, float noise_var,
-                            const std::string& constellation, int passes)
+/// The loop with the Kalman estimator, on cells after the FFT and with statistics that are given.
+py::tuple run_kalman_detect(const dsp::resource_grid& grid, const array<cfloat>& cells,
+                            const std::vector<double>& delays, const std::vector<double>& powers,
+                            double doppler, float noise_var, int passes)
 {
-    const int fft_len = rows.shape(1);
-    dsp::carrier_grid grid{ fft_len, cp_len, std::vector<int>(fft_len), pilots, {} };
-    std::iota(grid.carriers.begin(), grid.carriers.end(), -(fft_len / 2));
-    for (int n = 0; n < fft_len; n++) {
-        if (!std::binary_search(pilots.begin(), pilots.end(), n)) {
-            grid.data.push_back(n);
-        }
-    }
-    const dsp::known_symbols known{ { view(leading).begin(), view(leading).end() },
-                                    { view(pilot_symbols).begin(), view(pilot_symbols).end() } };
-    const std::size_t n_payload = rows.shape(0) - leading.shape(0);
-    std::vector<cfloat> equalized(n_payload * grid.data.size());
-    std::vector<float> sinr(equalized.size());
-    std::vector<cfloat> response(n_payload * fft_len);
+    dsp::iterative_receiver receiver(grid.band());
+    std::vector<cfloat> response(cells.size());
     {
         const py::gil_scoped_release release;
-        dsp::mobile_detector detector(grid);
-        detector.start(
-            { view(rows), &known, dsp::parse_modulation(constellation), equalized, sinr },
-            { dsp::path_shapes(grid, delays, powers), doppler, noise_var });
-        for (int pass = 1; pass < passes; pass++) {
-            detector.refine({}, false);
-        }
-        detector.write_response(response);
+        dsp::kalman_estimator estimator(grid, 1);
+        estimator.assume({ { dsp::path_shapes(grid.band(), delays, powers), doppler } }, true);
+        dsp::frame_job job{ grid, view(cells), estimator };
+        job.noise_var = { &noise_var, 1 };
+        job.doppler = doppler;
+        job.min_passes = job.max_passes = passes;
+        receiver.receive(job);
+        receiver.write_response(0, 0, response);
     }
-    return py::make_tuple(to_array(equalized), to_array(sinr), to_array(response));
+    return py::make_tuple(to_array(receiver.equalized().symbols)[py::int_(0)],
+                          to_array(receiver.equalized().sinr)[py::int_(0)], to_array(response));
 }
 
 } // namespace

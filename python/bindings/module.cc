@@ -16,5 +16,6 @@ PYBIND11_MODULE(_chanest, module)
     bind_cyclic(module, kernels);
     bind_polynomial(module, kernels);
     bind_stock_ofdm(module, kernels);
+    bind_grid(module, kernels);
     bind_mobile(module, kernels);
 }

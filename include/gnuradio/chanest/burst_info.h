@@ -47,6 +47,9 @@ struct burst_info {
     double iterations = 0;
     /// The likely reason for a failure, or empty.
     std::string cause;
+    /// Of the equalized symbols and SINR that `payload` was decoded from. If packet_decoder gets
+    /// others, it decodes them. Zero makes it take `payload` as it is.
+    std::int64_t payload_digest = 0;
 };
 
 /// Calls visit(name, field) for each field that is reported to users.

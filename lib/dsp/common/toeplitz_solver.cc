@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/common/toeplitz_solver.h"
 
-#include "dsp/common/quad.h"
 #include "dsp/common/simd.h"
 
 namespace gr::chanest::dsp {
@@ -32,17 +31,16 @@ CHANEST_SIMD void run_lattice(const cfloat* column, const cfloat* b, int size, c
         solution[order] = 0;
         const cfloat reflection = order + 1 < size ? -inverse * forward[order + 1] : 0;
         for (int i = 0; i < width; i += 4) {
-            store_quad(load_quad(solution + i) + scaled(step, load_quad(backward + i)),
-                       solution + i);
+            simd_at(solution + i) = simd_at(solution + i) + scaled(step, simd_at(backward + i));
         }
         if (order + 1 < size) {
             forward[order + 1] = 0;
             --backward;
             for (int i = 0; i < width; i += 4) {
-                const quad f = load_quad(forward + i);
-                const quad g = load_quad(backward + i);
-                store_quad(f + scaled(reflection, g), forward + i);
-                store_quad(g + scaled(std::conj(reflection), f), backward + i);
+                const simd<float> f = simd_at(forward + i);
+                const simd<float> g = simd_at(backward + i);
+                simd_at(forward + i) = f + scaled(reflection, g);
+                simd_at(backward + i) = g + scaled(std::conj(reflection), f);
             }
             error *= 1 - power(reflection);
         }

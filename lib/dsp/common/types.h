@@ -4,6 +4,7 @@
 #include <cmath>
 #include <complex>
 #include <cstddef>
+#include <cstring>
 #include <stdexcept>
 #include <string>
 #include <type_traits>
@@ -45,12 +46,26 @@ private:
     std::size_t d_size = 0;
 };
 
+/// Copies the items at `positions` to `out`, and returns the end of the copy.
+template <class T>
+inline T* gather(const T* items, span<const int> positions, T* out)
+{
+    for (const int position : positions) {
+        std::memmove(static_cast<void*>(out++), items + position, sizeof(T)); // as one move
+    }
+    return out;
+}
+
 /// |x|^2. std::norm goes through hypot unless the whole build uses -ffast-math.
 template <class T>
 inline T power(std::complex<T> x)
 {
     return x.real() * x.real() + x.imag() * x.imag();
 }
+
+/// Complex numbers as their parts, real and imaginary in turn.
+inline float* as_floats(cfloat* items) { return reinterpret_cast<float*>(items); }
+inline const float* as_floats(const cfloat* items) { return reinterpret_cast<const float*>(items); }
 
 /// exp(j 2 pi cycles)
 inline cdouble phasor(double cycles) { return std::polar(1.0, 2 * pi * cycles); }
@@ -63,11 +78,15 @@ inline cfloat unit_phasor(cfloat x)
 }
 
 /// Throws std::invalid_argument, which Python sees as ValueError.
-inline void require(bool condition, const std::string& message)
+inline void require(bool condition, const char* message)
 {
     if (!condition) {
         throw std::invalid_argument(message);
     }
+}
+inline void require(bool condition, const std::string& message)
+{
+    require(condition, message.c_str());
 }
 
 } // namespace gr::chanest::dsp

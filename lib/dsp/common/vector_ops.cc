@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/common/vector_ops.h"
 
-#include "dsp/common/quad.h"
 #include "dsp/common/simd.h"
 
 #include <array>
@@ -9,20 +8,17 @@
 namespace gr::chanest::dsp {
 namespace {
 
-/// Left to itself GCC loads an operand again for each product, and the loads then set the pace.
-// NOLINTNEXTLINE(modernize-use-using): only a typedef lowers the alignment in every compiler
-typedef volatile float once_read_quad __attribute__((vector_size(32), aligned(4), may_alias));
-
 template <int Quads>
 inline void weigh_columns(span<const cfloat> weights, float sign, const cfloat* rows, int stride,
                           cfloat* out)
 {
-    quad by_real[Quads] = {};
-    quad by_imag[Quads] = {};
+    simd<float> by_real[Quads] = {};
+    simd<float> by_imag[Quads] = {};
     for (const cfloat& weight : weights) {
 #pragma GCC unroll 4
         for (int q = 0; q < Quads; ++q) {
-            const quad items = *reinterpret_cast<const once_read_quad*>(rows + 4 * q);
+            // Without `volatile` GCC loads this again for each product, and loads set the pace.
+            const simd<float> items = *reinterpret_cast<const volatile simd<float>*>(rows + 4 * q);
             by_real[q] += weight.real() * items;
             by_imag[q] += weight.imag() * items;
         }
@@ -30,7 +26,7 @@ inline void weigh_columns(span<const cfloat> weights, float sign, const cfloat* 
     }
 #pragma GCC unroll 4
     for (int q = 0; q < Quads; ++q) {
-        store_quad(by_real[q] + sign * times_j(by_imag[q]), out + 4 * q);
+        simd_at(out + 4 * q) = by_real[q] + sign * times_j(by_imag[q]);
     }
 }
 
@@ -38,12 +34,12 @@ inline void weigh_columns(span<const cfloat> weights, float sign, const cfloat* 
 
 CHANEST_SIMD float energy(const cfloat* x, int count)
 {
-    quad even = {};
-    quad odd = {};
+    simd<float> even = {};
+    simd<float> odd = {};
     int i = 0;
     for (; i + 8 <= count; i += 8) {
-        even += load_quad(x + i) * load_quad(x + i);
-        odd += load_quad(x + i + 4) * load_quad(x + i + 4);
+        even += simd_at(x + i) * simd_at(x + i);
+        odd += simd_at(x + i + 4) * simd_at(x + i + 4);
     }
     float total = sum_lanes(even + odd);
     for (; i < count; ++i) {
@@ -52,14 +48,24 @@ CHANEST_SIMD float energy(const cfloat* x, int count)
     return total;
 }
 
+double mean_power(span<const cfloat> items)
+{
+    constexpr std::size_t run = 1 << 16; // few enough that a sum in single precision loses nothing
+    double sum = 0;
+    for (std::size_t done = 0; done < items.size(); done += run) {
+        sum += energy(&items[done], std::min(run, items.size() - done));
+    }
+    return sum / std::max<std::size_t>(items.size(), 1);
+}
+
 CHANEST_SIMD cfloat inner_product(const cfloat* x, const cfloat* y, int count)
 {
-    quad real = {};
-    quad imag = {};
+    simd<float> real = {};
+    simd<float> imag = {};
     int i = 0;
     for (; i + 4 <= count; i += 4) {
-        real += load_quad(x + i) * load_quad(y + i);
-        imag += load_quad(x + i) * times_j(load_quad(y + i));
+        real += simd_at(x + i) * simd_at(y + i);
+        imag += simd_at(x + i) * times_j(simd_at(y + i));
     }
     cfloat total(sum_lanes(real), sum_lanes(imag));
     for (; i < count; ++i) {
@@ -72,7 +78,7 @@ CHANEST_SIMD void add_scaled(cfloat gain, const cfloat* x, cfloat* y, int count)
 {
     int i = 0;
     for (; i + 4 <= count; i += 4) {
-        store_quad(load_quad(y + i) + scaled(gain, load_quad(x + i)), y + i);
+        simd_at(y + i) = simd_at(y + i) + scaled(gain, simd_at(x + i));
     }
     for (; i < count; ++i) {
         y[i] += gain * x[i];
@@ -93,11 +99,10 @@ CHANEST_SIMD void multiply_items(const cfloat* x, const cfloat* y, cfloat* out, 
 {
     int i = 0;
     for (; i + 4 <= count; i += 4) {
-        const quad a = load_quad(x + i);
-        const quad b = load_quad(y + i);
-        store_quad(a * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6) +
-                       times_j(a) * __builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7),
-                   out + i);
+        const simd<float> a = simd_at(x + i);
+        const simd<float> b = simd_at(y + i);
+        simd_at(out + i) = a * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6) +
+                           times_j(a) * __builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7);
     }
     for (; i < count; ++i) {
         out[i] = x[i] * y[i];

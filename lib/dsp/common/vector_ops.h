@@ -3,6 +3,8 @@
 
 #include "dsp/common/types.h"
 
+#include <algorithm>
+
 // Kernels for vectors of ten to a few hundred items. VOLK has no short correlation, and its
 // results can depend on a buffer's alignment, which would make them depend on the work calls.
 
@@ -10,6 +12,17 @@ namespace gr::chanest::dsp {
 
 /// The sum of |x|^2.
 float energy(const cfloat* x, int count);
+
+/// The mean of |x|^2, or zero for no items.
+double mean_power(span<const cfloat> items);
+
+/// The middle one of some values, or the upper of two. It reorders them.
+inline float median(span<float> values)
+{
+    float* middle = values.begin() + values.size() / 2;
+    std::nth_element(values.begin(), middle, values.end());
+    return *middle;
+}
 
 /// The sum of x conj(y).
 cfloat inner_product(const cfloat* x, const cfloat* y, int count);

@@ -98,7 +98,7 @@ float ksp_em::expect(span<const cfloat> known, const settings& options, span<con
     const float precision = 1 / (options.noise_var * noise_gain(taps.size()));
     divide_by_channel(carriers(taps), response(taps), d_data_bins.data(), precision, d_fft_len,
                       d_equalized.data(), d_sinr.data());
-    soft_symbols(options.constellation, d_equalized, d_sinr, d_mean, d_variance);
+    constellation(options.constellation).soft_symbols(d_equalized, d_sinr, {}, d_mean, d_variance);
     const auto [total, weighted] =
         merge_pilots(known.data(), d_mean.data(), d_data_bins.data(), d_sinr.data(), d_fft_len,
                      d_inverse.in(), d_variance.data());

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/common/constellation.h"
+#include "dsp/code/constellation.h"
 #include "dsp/common/toeplitz_solver.h"
 #include "dsp/ksp/ksp_demodulator.h"
 

@@ -2,7 +2,7 @@
 #include "dsp/ksp/ksp_receiver.h"
 
 #include "dsp/common/vector_ops.h"
-#include "dsp/ksp/fading_rate.h"
+#include "dsp/grid/fading_rate.h"
 
 #include <gnuradio/fft/window.h>
 
@@ -155,7 +155,7 @@ const std::vector<float>& ksp_receiver::em_error_shape()
         std::vector<cfloat> taps(d_taps.size());
         d_header.encode({}, header);
         d_format.fill_row(0, header, row);
-        d_format.row_to_bins(row.data(), 1, d_bins.data());
+        d_format.band().to_bins(row.data(), 1, d_bins.data());
         d_em.fit_known(d_bins, 0.1f, taps);
         entry->second = shape_of(d_em.covariance(taps.size()));
     }
@@ -261,7 +261,8 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
 
         ksp_em::result found{ 0, d_noise_var, 0 };
         if (symbol < n_leading) {
-            d_format.row_to_bins(&d_leading_rows[symbol * d_format.n_occupied()], 1, d_bins.data());
+            d_format.band().to_bins(&d_leading_rows[symbol * d_format.n_occupied()], 1,
+                                    d_bins.data());
             found.noise_var = d_em.fit_known(d_bins, ridge(), d_taps);
             d_predicted = symbol == 0 ? d_taps : d_predicted;
         } else if (d_max_iterations == 0) {
@@ -295,7 +296,8 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
     burst.iterations = static_cast<double>(iterations) / std::max(n_symbols - n_leading, 1);
 
     const double noise_var = burst.noise_var / d_em.noise_gain(d_taps.size());
-    const fading_rate seen = measure_fading(out.response, d_format.n_occupied());
+    const fading_rate seen =
+        measure_fading(out.response, d_format.n_occupied(), estimates::independent);
     const double symbol_rate = d_format.parameters().sample_rate / d_format.symbol_len();
     const double band = static_cast<double>(d_format.n_occupied()) / d_format.fft_len();
     burst.snr_db = 10 * std::log10(std::max(seen.power * band / noise_var, 1e-3));

@@ -3,10 +3,10 @@
 
 #include <gnuradio/chanest/burst_info.h>
 
-#include "dsp/frame/frame_format.h"
-#include "dsp/frame/header_codec.h"
 #include "dsp/ksp/ksp_em.h"
 #include "dsp/ksp/ksp_pilot_estimator.h"
+#include "dsp/link/frame_format.h"
+#include "dsp/link/header_codec.h"
 
 #include <map>
 

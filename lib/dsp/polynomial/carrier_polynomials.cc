@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/polynomial/carrier_polynomials.h"
 
+#include "dsp/common/polynomial_basis.h"
 #include "dsp/common/simd.h"
-#include "dsp/polynomial/polynomial_basis.h"
 #include "dsp/polynomial/row_math.h"
 
 #include <algorithm>

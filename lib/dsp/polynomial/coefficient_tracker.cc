@@ -13,14 +13,6 @@ namespace {
 /// Running means remember about ten symbols.
 constexpr float tracker_forgetting = 0.1f;
 
-/// log(x) to within 0.004, in a form that vectorises.
-float rough_log(float x)
-{
-    const auto bits = __builtin_bit_cast(std::int32_t, x);
-    const float fraction = (bits & 0x7fffff) * 0x1p-23f;
-    return 0.693147f * ((bits >> 23) - 127 + fraction + 0.3466f * fraction * (1 - fraction));
-}
-
 } // namespace
 
 coefficient_tracker::model::model(float radians, bool free_phase, int n_carriers)
@@ -107,8 +99,8 @@ CHANEST_SIMD void coefficient_tracker::correct(model& fit, float error_var)
         const float precision = 1 / (level_var[i] + error_var);
         const float level_gain = level_var[i] * precision;
         const float slope_gain = covariance[i] * precision;
-        cost +=
-            (miss_re * miss_re + miss_im * miss_im) * precision - rough_log(precision * error_var);
+        cost += (miss_re * miss_re + miss_im * miss_im) * precision -
+                std::log(2.0f) * fast_log2(precision * error_var);
         level[i] += level_gain * miss_re;
         level[width + i] += level_gain * miss_im;
         slope[i] += slope_gain * miss_re;

@@ -44,19 +44,19 @@ CHANEST_SIMD void leakage_canceller::spread(float* leakage)
         d_dense.set(0, d_offsets[i], d_rows.at(0, i));
     }
     for (int i = reach; i < d_dense.width() - reach; i += split_grid::lanes) {
-        eight_floats re = {};
-        eight_floats im = {};
+        simd<float> re = {};
+        simd<float> im = {};
         for (int d = 1; d <= reach; ++d) { // the tap at -d is the conjugate of that at d
             const cfloat tap = d_taps[d - 1];
-            const eight_floats above_re = eight_at(d_dense.re(0) + i + d);
-            const eight_floats above_im = eight_at(d_dense.im(0) + i + d);
-            const eight_floats below_re = eight_at(d_dense.re(0) + i - d);
-            const eight_floats below_im = eight_at(d_dense.im(0) + i - d);
+            const simd<float> above_re = simd_at(d_dense.re(0) + i + d);
+            const simd<float> above_im = simd_at(d_dense.im(0) + i + d);
+            const simd<float> below_re = simd_at(d_dense.re(0) + i - d);
+            const simd<float> below_im = simd_at(d_dense.im(0) + i - d);
             re += tap.real() * (above_re + below_re) - tap.imag() * (above_im - below_im);
             im += tap.real() * (above_im + below_im) + tap.imag() * (above_re - below_re);
         }
-        eight_at(d_dense.re(1) + i) = re;
-        eight_at(d_dense.im(1) + i) = im;
+        simd_at(d_dense.re(1) + i) = re;
+        simd_at(d_dense.im(1) + i) = im;
     }
     for (int i = 0; i < n; ++i) {
         leakage[i] = d_dense.re(1)[d_offsets[i]];

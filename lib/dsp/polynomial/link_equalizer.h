@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/common/constellation.h"
-#include "dsp/frame/frame_format.h"
+#include "dsp/code/constellation.h"
+#include "dsp/link/frame_format.h"
 #include "dsp/polynomial/polynomial_smoother.h"
 
 namespace gr::chanest::dsp {

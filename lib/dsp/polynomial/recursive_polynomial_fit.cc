@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/polynomial/recursive_polynomial_fit.h"
 
-#include "dsp/polynomial/polynomial_basis.h"
+#include "dsp/common/polynomial_basis.h"
 
 namespace gr::chanest::dsp {
 

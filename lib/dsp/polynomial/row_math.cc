@@ -13,12 +13,12 @@ template <int Rows, int Vectors>
 void multiply_tile(strided_rows<const float> a, strided_rows<const float> b,
                    strided_rows<float> out, int inner, int column)
 {
-    eight_floats sums[Rows][Vectors] = {};
+    simd<float> sums[Rows][Vectors] = {};
     for (std::ptrdiff_t k = 0; k < inner; ++k) {
 #pragma GCC unroll 4
         for (int v = 0; v < Vectors; ++v) {
-            const eight_floats values =
-                eight_at(b.data + k * b.stride + column + v * split_grid::lanes);
+            const simd<float> values =
+                simd_at(b.data + k * b.stride + column + v * split_grid::lanes);
 #pragma GCC unroll 4
             for (std::ptrdiff_t r = 0; r < Rows; ++r) {
                 sums[r][v] += a.data[r * a.stride + k] * values;
@@ -29,7 +29,7 @@ void multiply_tile(strided_rows<const float> a, strided_rows<const float> b,
     for (int r = 0; r < Rows; ++r) {
 #pragma GCC unroll 4
         for (int v = 0; v < Vectors; ++v) {
-            eight_at(out.data + r * out.stride + column + v * split_grid::lanes) = sums[r][v];
+            simd_at(out.data + r * out.stride + column + v * split_grid::lanes) = sums[r][v];
         }
     }
 }

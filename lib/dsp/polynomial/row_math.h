@@ -1,20 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/common/simd.h"
 #include "dsp/polynomial/split_grid.h"
 
 #include <cmath>
 
 namespace gr::chanest::dsp {
-
-/// One SIMD vector of a row, for loops that the compiler does not vectorise by itself.
-// NOLINTNEXTLINE(modernize-use-using): only a typedef lowers the alignment in every compiler
-typedef float eight_floats __attribute__((vector_size(32), aligned(4), may_alias));
-inline eight_floats& eight_at(float* first) { return *reinterpret_cast<eight_floats*>(first); }
-inline const eight_floats& eight_at(const float* first)
-{
-    return *reinterpret_cast<const eight_floats*>(first);
-}
 
 // Each `row` below points at the real parts of one row of a split_grid of that `width`.
 

@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The estimators on NumPy arrays. Each runs the same C++ as the blocks, with the GIL released."""
 
+from ._grid import Estimator
 from .bem import BemEstimate, bem_em
 from .cyclic import CyclicEstimate, cyclic_cfo
 from .esprit import PathEstimate, esprit_delays
+from .grid import ReceivedGrid, receive_grid
 from .kalman import DetectedSymbols, kalman_detect
 from .ksp import KspEstimate, ksp_em
 from .polynomial import EqualizedFrame, PolynomialFit, equalize_frame, polynomial_tf
@@ -13,9 +15,11 @@ __all__ = [
     "CyclicEstimate",
     "DetectedSymbols",
     "EqualizedFrame",
+    "Estimator",
     "KspEstimate",
     "PathEstimate",
     "PolynomialFit",
+    "ReceivedGrid",
     "bem_em",
     "cyclic_cfo",
     "equalize_frame",
@@ -23,4 +27,5 @@ __all__ = [
     "kalman_detect",
     "ksp_em",
     "polynomial_tf",
+    "receive_grid",
 ]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._chanest import _kernels
 from ._arguments import as_array, as_count, as_nonnegative
+from ._grid import Band
 from ._mobile_arguments import as_doppler, as_offset, as_paths, as_symbol_rows
 
 
@@ -95,22 +96,23 @@ def kalman_detect(
     cp_len = as_count("cp_len", cp_len, 0, fft_len)
     times = np.arange(n_symbols)[:, None] * (fft_len + cp_len) + np.arange(fft_len)
     received = received * np.exp(-2j * np.pi * as_offset("cfo", cfo, fft_len) * times / fft_len)
-    order = np.argsort(pilots)
+    known = np.full(received.shape, np.nan, np.complex64)
+    known[: len(leading)] = leading
+    known[len(leading) :, pilots - carriers[0]] = values
     equalized, sinr, response = _kernels.kalman_detect(
+        Band(fft_len, np.arange(fft_len)).grid(
+            np.full(n_symbols, cp_len), known, _kernels.bits_per_symbol(constellation)
+        ),
         np.fft.fftshift(np.fft.fft(received, norm="ortho"), axes=1),
-        leading,
-        pilots[order] - carriers[0],
-        np.broadcast_to(values[:, order], shape),
-        cp_len,
         *as_paths(delays, powers, fft_len),
         as_doppler(doppler, 0.5),
         as_nonnegative("noise_var", noise_var),
-        constellation,
         as_count("passes", passes, 1, 64),
     )
+    is_data = np.isnan(known[-1])
     return DetectedSymbols(
-        data_carriers=np.setdiff1d(carriers, pilots),
-        equalized=equalized.reshape(shape[0], -1),
-        sinr=sinr.reshape(shape[0], -1),
-        response=response.reshape(shape[0], -1),
+        data_carriers=carriers[is_data],
+        equalized=equalized[len(leading) :, is_data],
+        sinr=sinr[len(leading) :, is_data],
+        response=response.reshape(received.shape)[len(leading) :],
     )

@@ -1,0 +1,17 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/kalman/fading_tracker.h"
+
+#include <pmt/pmt.h>
+
+namespace gr::chanest {
+
+/// The key of the tag that carries the channel's model from estimator to detector.
+const pmt::pmt_t& channel_model_key();
+/// That tag's value: a pair of fading_model::doppler and ::shapes.
+pmt::pmt_t to_channel_model(const dsp::fading_model& statistics);
+/// Changes nothing if the value is anything else.
+void read_channel_model(const pmt::pmt_t& value, dsp::fading_model& statistics);
+
+} // namespace gr::chanest

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/front/line_canceller.h"
+
+#include "dsp/common/vector_ops.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::chanest::dsp {
+namespace {
+
+constexpr int line_block = line_canceller::block_len;
+constexpr int probe_blocks = 8;
+constexpr int probe_len = probe_blocks * line_block;
+constexpr int probe_interval_blocks = 64;
+constexpr std::size_t max_lines = 5;
+
+/// The filters' bandwidth at a steady level, in radians a block.
+constexpr double line_bandwidth = 1.0 / 64;
+/// A line is subtracted once its power is this many times its error variance.
+constexpr double significant = 12;
+/// A surprise of this many variances restarts a line: the gain changed, or a tone came or went.
+constexpr double surprising = 40;
+
+/// Keeps sums of squares within a float's range. Returns the block's energy.
+float zero_bad_samples(cfloat* block)
+{
+    constexpr float largest_power = 1e26f;
+    if (const float total = energy(block, line_block); total < largest_power) {
+        return total;
+    }
+    std::replace_if(
+        block, block + line_block, [](cfloat x) { return !(power(x) < largest_power); }, 0);
+    return energy(block, line_block);
+}
+
+} // namespace
+
+line_canceller::line_canceller()
+    : d_lines(1), d_probe(probe_len, fft::forward), d_probe_window(probe_len),
+      d_probe_power(probe_len)
+{
+    d_lines[0].is_dc = true;
+    for (int n = 0; n < probe_len; ++n) {
+        d_probe_window[n] = (1 - std::cos(2 * pi * n / probe_len)) / probe_len;
+    }
+}
+
+void line_canceller::track(line& tracked, cfloat* block, double block_power)
+{
+    const cdouble left = inner_product(block, tracked.shape.data(), line_block) / float(line_block);
+    const cdouble innovation = left + cdouble(tracked.subtracted) - tracked.amplitude;
+    const double noise =
+        std::max(block_power - power(left), 1e-6 * block_power) / line_block + 1e-60;
+
+    const double drift = line_bandwidth * line_bandwidth * noise;
+    tracked.amplitude_var += 2 * tracked.cross_var + tracked.slope_var + drift;
+    tracked.cross_var += tracked.slope_var;
+    tracked.slope_var += tracked.is_dc ? 0 : drift * line_bandwidth * line_bandwidth;
+
+    const double expected = tracked.amplitude_var + noise;
+    if (tracked.is_new || power(innovation) > surprising * expected) {
+        tracked.is_new = false;
+        tracked.amplitude += innovation;
+        tracked.amplitude_var = noise;
+        tracked.cross_var = 0;
+        tracked.slope_var = tracked.is_dc ? 0 : 1e-3 * power(tracked.amplitude);
+    } else {
+        const double slope_gain = tracked.cross_var / expected;
+        const double turn = (innovation * std::conj(tracked.amplitude)).imag() /
+                            (power(tracked.amplitude) + expected);
+        tracked.frequency += std::clamp(slope_gain * turn, -0.3, 0.3) / (2 * pi * line_block);
+        tracked.amplitude += tracked.amplitude_var / expected * innovation;
+        tracked.slope_var = std::max(tracked.slope_var - slope_gain * tracked.cross_var, 0.0);
+        tracked.cross_var *= noise / expected;
+        tracked.amplitude_var *= noise / expected;
+    }
+
+    const bool present = power(tracked.amplitude) > significant * tracked.amplitude_var;
+    tracked.idle_blocks = present ? 0 : std::min(tracked.idle_blocks + 1, probe_interval_blocks);
+    const cfloat change = (present ? cfloat(tracked.amplitude) : 0) - tracked.subtracted;
+    if (change != cfloat(0)) {
+        add_scaled(-change, tracked.shape.data(), block, line_block);
+    }
+}
+
+void line_canceller::process(cfloat* block)
+{
+    float block_energy = zero_bad_samples(block);
+
+    // Take all the predictions out first, so that no line is noise to another.
+    for (line& tracked : d_lines) {
+        if (!tracked.is_dc) {
+            tracked.amplitude *= phasor(tracked.frequency * line_block);
+            fill_phasors(phasor(-tracked.frequency * (line_block - 1) / 2), tracked.frequency,
+                         tracked.shape);
+        }
+        tracked.subtracted = tracked.idle_blocks == 0 ? cfloat(tracked.amplitude) : 0;
+        if (tracked.subtracted != cfloat(0)) {
+            add_scaled(-tracked.subtracted, tracked.shape.data(), block, line_block);
+            block_energy = energy(block, line_block);
+        }
+    }
+    for (line& tracked : d_lines) {
+        track(tracked, block, block_energy / line_block);
+    }
+
+    if (d_blocks_since_probe < probe_blocks) {
+        const int first = d_blocks_since_probe * line_block;
+        multiply_items(block, &d_probe_window[first], d_probe.in() + first, line_block);
+    }
+    if (++d_blocks_since_probe == probe_blocks) {
+        look_for_tone();
+    }
+    d_blocks_since_probe %= probe_interval_blocks;
+}
+
+void line_canceller::look_for_tone()
+{
+    const auto gone = [](const line& tracked) {
+        return !tracked.is_dc && tracked.idle_blocks >= probe_interval_blocks;
+    };
+    d_lines.erase(std::remove_if(d_lines.begin(), d_lines.end(), gone), d_lines.end());
+
+    d_probe.execute();
+    std::transform(d_probe.out(), d_probe.out() + probe_len, d_probe_power.begin(), power<float>);
+    const float threshold = 0.01f * energy(d_probe.out(), probe_len) / 1.5f; // Hann: 1.5 bins
+    if (std::none_of(d_probe_power.begin(), d_probe_power.end(),
+                     [threshold](float bin) { return bin > threshold; })) {
+        return;
+    }
+    const int peak =
+        std::max_element(d_probe_power.begin(), d_probe_power.end()) - d_probe_power.begin();
+    const auto beside = [&](int step) -> double {
+        return d_probe_power[(peak + step + probe_len) % probe_len];
+    };
+    double surroundings = 0;
+    for (int step = 4; step < 36; ++step) {
+        surroundings += (beside(step) + beside(-step)) / 64;
+    }
+    if (d_lines.size() == max_lines || !(beside(0) > 30 * surroundings)) {
+        return;
+    }
+
+    // Under a Hann window, three magnitudes give a lone tone's frequency exactly.
+    const double below = std::sqrt(beside(-1));
+    const double above = std::sqrt(beside(1));
+    const double bin = peak + 2 * (above - below) / (below + 2 * std::sqrt(beside(0)) + above);
+    d_lines.emplace_back().frequency = std::remainder(bin / probe_len, 1.0);
+    d_blocks_since_probe = 0; // there may be another
+}
+
+} // namespace gr::chanest::dsp

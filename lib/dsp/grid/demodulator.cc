@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/grid/demodulator.h"
+
+namespace gr::chanest::dsp {
+
+demodulator::demodulator(const carrier_map& band)
+    : d_transform(band.fft_len(), fft::forward), d_ramp(band.fft_len())
+{
+}
+
+float demodulator::screen(const resource_grid& grid, span<const cfloat> samples)
+{
+    d_powers.resize(grid.n_symbols());
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        d_powers[k] = mean_power(samples.subspan(grid.start(k), grid.start(k + 1) - grid.start(k)));
+    }
+    return screen_symbols(grid, d_powers);
+}
+
+cdouble demodulator::prefix_correlation(const resource_grid& grid, span<const cfloat> samples)
+{
+    const double level = screen(grid, samples);
+    cdouble sum = 0;
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        // A late path's copy runs into the next symbol. Half a prefix more covers most of it.
+        const bool followed = k + 1 < grid.n_symbols() && d_powers[k + 1] > 0;
+        const int length = grid.guard_len(k) + (followed ? grid.guard_len(k) / 2 : 0);
+        const cfloat* prefix = &samples[grid.start(k)];
+        if (d_powers[k] > 0) {
+            sum += inner_product(prefix + d_transform.size(), prefix, length);
+        }
+    }
+    return sum / (level * level);
+}
+
+void demodulator::demodulate(const resource_grid& grid, span<const cfloat> samples,
+                             double frequency, int timing_shift, span<cfloat> rows)
+{
+    const int size = d_transform.size();
+    screen(grid, samples);
+    fill_phasors(1 / std::sqrt(size), -frequency, d_ramp);
+    cdouble rotation = phasor(-frequency * timing_shift);
+    cdouble advance = 1;
+    for (int k = 0, spacing = 0; k < grid.n_symbols(); k++) {
+        const int guard_len = grid.guard_len(k);
+        if (const int now = guard_len + (k > 0 ? size : 0); now != spacing) {
+            advance = phasor(-frequency * (spacing = now));
+        }
+        rotation *= advance;
+        const span<cfloat> row = rows.row(k, grid.width());
+        if (d_powers[k] == 0) {
+            std::fill(row.begin(), row.end(), 0);
+            continue;
+        }
+        // Fills the transform's items `first` to `end` from `wrap` samples after their place.
+        const auto take = [&](int first, int end, int wrap) {
+            cfloat* in = d_transform.in() + first;
+            std::fill_n(in, end - first, 0);
+            add_scaled(cfloat(wrap == 0 ? rotation : rotation * phasor(-frequency * wrap)),
+                       &d_ramp[first], in, end - first);
+            const std::ptrdiff_t from = guard_len + timing_shift + first + wrap;
+            multiply_items(in, &samples[grid.start(k) + from], in, end - first);
+        };
+        // Where a window would leave the symbol for one that is missing, or its prefix is too
+        // short, the cyclic copy stands in.
+        const bool followed = k + 1 < grid.n_symbols() && d_powers[k + 1] > 0;
+        const int first = std::clamp(-timing_shift - guard_len, 0, size);
+        const int end = followed ? size : size - std::clamp(timing_shift, 0, size);
+        take(first, end, 0);
+        if (first > 0) {
+            take(0, first, size);
+        }
+        if (end < size) {
+            take(end, size, -size);
+        }
+        d_transform.execute();
+        grid.band().to_row(d_transform.out(), 1, row.data());
+    }
+}
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common/types.h"
+
+namespace gr::chanest::dsp {
+
+/// Frequencies are in cycles a symbol.
+struct fading_rate {
+    double power = 0;     ///< mean of |H|^2
+    double frequency = 0; ///< of the common phase
+    double doppler = 0;   ///< of the Jakes spectrum that decorrelates as fast
+};
+
+/// How the errors of a frame's channel estimates relate from symbol to symbol.
+enum class estimates {
+    /// They are small and slow, and the carrier offset has been removed.
+    smoothed,
+    /// They are independent, and drop out of every correlation that is used.
+    independent
+};
+
+/// Measures a frame's channel estimates, a symbol to a row.
+fading_rate measure_fading(span<const cfloat> response, int width, estimates kind);
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/grid/misfit_monitor.h"
+
+#include "dsp/common/simd.h"
+
+namespace gr::chanest::dsp {
+namespace {
+
+/// The mean squared distance between a known value and a cell that has nothing to do with it.
+constexpr float unrelated_distance = 2;
+
+/// A point that falls anywhere in a square of side d is d^2 / 6 from its middle.
+constexpr float uniform_in_square = 1 / 6.0f;
+
+/// The SINR that is left to cells that tell nothing: that of two unrelated values.
+constexpr float unrelated_sinr = 1 / unrelated_distance;
+
+/// A mean of `count` exponential values exceeds this about once in a thousand times.
+float chance_level(float count) { return 1 + 3 / std::sqrt(count) + 6 / count; }
+
+} // namespace
+
+float misfit_monitor::evidence::discount(float usual) const
+{
+    if (!(count > 0 && misfit > usual * count * chance_level(count))) {
+        return 1;
+    }
+    // The nearest point is often not the one sent, so the distance to it levels off at the ceiling
+    // while the true error goes on growing.
+    const float headroom = std::max(1 - misfit / ceiling, 0.0f);
+    const float lowest = std::min(count / misfit, unrelated_sinr * count / sinr);
+    return std::max(headroom * usual * count / misfit, lowest);
+}
+
+CHANEST_SIMD void misfit_monitor::measure(const resource_grid& grid, const equalized_cells& cells,
+                                          int symbol)
+{
+    const int width = grid.width();
+    const cfloat* symbols = cells.symbols.row(symbol);
+    const float* sinr = cells.sinr.row(symbol);
+    const cfloat* known = grid.known(symbol);
+    float* misfit = d_misfit.row(symbol);
+    float* ceiling = d_ceiling.row(symbol);
+#pragma omp simd
+    for (int n = 0; n < width; n++) {
+        misfit[n] = power(symbols[n] - known[n]);
+        ceiling[n] = unrelated_distance;
+    }
+    grid.for_each_run(symbol, [&](const resource_grid::data_run& run) {
+        // The cells between the run's own are measured too, which is cheaper than gathering.
+        const std::size_t first = run.positions[0];
+        const std::size_t count = run.positions[run.positions.size() - 1] + 1 - first;
+        float* distances = d_scratch.data();
+        run.points.distances({ symbols + first, count }, { distances + first, count });
+        const float level = uniform_in_square * run.points.least_distance();
+        for (const int n : run.positions) {
+            misfit[n] = distances[n];
+            ceiling[n] = level;
+        }
+    });
+#pragma omp simd
+    for (int n = 0; n < width; n++) {
+        misfit[n] *= sinr[n];
+    }
+}
+
+CHANEST_SIMD void misfit_monitor::check_carriers(const equalized_cells& cells)
+{
+    const int width = d_misfit.width();
+    float* count = d_scratch.data();
+    float* misfit = count + width;
+    float* ceiling = misfit + width;
+    float* sinr = ceiling + width;
+    std::fill(d_scratch.begin(), d_scratch.end(), 0);
+    for (int k = 0; k < d_misfit.n_symbols(); k++) {
+        const float* row_misfit = d_misfit.row(k);
+        const float* row_ceiling = d_ceiling.row(k);
+        const float* row_sinr = cells.sinr.row(k);
+#pragma omp simd
+        for (int n = 0; n < width; n++) {
+            count[n] += row_sinr[n] > 0 ? 1 : 0;
+            misfit[n] += row_misfit[n];
+            ceiling[n] += row_ceiling[n] * row_sinr[n];
+            sinr[n] += row_sinr[n];
+        }
+    }
+    d_carrier_factors.resize(width);
+    for (int n = 0; n < width; n++) {
+        d_carrier_factors[n] = misfit[n] / std::max(count[n], 1.0f);
+    }
+    // What all carriers share is left to the check of each symbol.
+    const float usual = std::max(median(d_carrier_factors), 1.0f);
+    d_any_carrier = false;
+    for (int n = 0; n < width; n++) {
+        d_carrier_factors[n] = evidence{ count[n], misfit[n], ceiling[n], sinr[n] }.discount(usual);
+        d_any_carrier |= d_carrier_factors[n] < 1;
+    }
+}
+
+CHANEST_SIMD void misfit_monitor::check_symbol(const resource_grid& grid,
+                                               const equalized_cells& cells, int symbol)
+{
+    const auto factor_of = [&](bool data) {
+        const float* misfits = d_misfit.row(symbol);
+        const float* ceilings = d_ceiling.row(symbol);
+        const float* sinrs = cells.sinr.row(symbol);
+        const float* factors = d_carrier_factors.data();
+        const int width = grid.width();
+        float count = 0;
+        float misfit = 0;
+        float ceiling = 0;
+        float sinr = 0;
+#pragma omp simd reduction(+ : count, misfit, ceiling, sinr)
+        for (int n = 0; n < width; n++) {
+            const float factor = (ceilings[n] < unrelated_distance) == data ? factors[n] : 0;
+            count += factor * sinrs[n] > 0 ? 1 : 0;
+            misfit += factor * misfits[n];
+            ceiling += factor * sinrs[n] * ceilings[n];
+            sinr += factor * sinrs[n];
+        }
+        return evidence{ count, misfit, ceiling, sinr }.discount(1);
+    };
+    // Data that was decided a quarter turn off fits perfectly. Only the pilots show that.
+    d_known_factors[symbol] = factor_of(false);
+    d_data_factors[symbol] = std::min(factor_of(true), d_known_factors[symbol]);
+}
+
+void misfit_monitor::check(const resource_grid& grid, equalized_cells& cells)
+{
+    d_misfit.resize_like(cells.sinr);
+    d_ceiling.resize_like(cells.sinr);
+    d_scratch.resize(4 * grid.width());
+    d_data_factors.resize(grid.n_symbols());
+    d_known_factors.resize(grid.n_symbols());
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        measure(grid, cells, k);
+    }
+    check_carriers(cells);
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        check_symbol(grid, cells, k);
+    }
+    apply(grid, cells.sinr);
+}
+
+CHANEST_SIMD void misfit_monitor::apply(const resource_grid& grid, cell_array<float>& weights) const
+{
+    const int width = grid.width();
+    const float* factors = d_carrier_factors.data();
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        const float of_data = d_data_factors[k];
+        const float of_known = d_known_factors[k];
+        const float* ceilings = d_ceiling.row(k);
+        const bool changes = d_any_carrier || of_data < 1 || of_known < 1;
+        for (int a = 0; changes && a < weights.n_antennas(); a++) {
+            float* row = weights.row(a, k);
+#pragma omp simd
+            for (int n = 0; n < width; n++) {
+                row[n] *= factors[n] * (ceilings[n] < unrelated_distance ? of_data : of_known);
+            }
+        }
+    }
+}
+
+} // namespace gr::chanest::dsp

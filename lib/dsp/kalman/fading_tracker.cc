@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/kalman/fading_tracker.h"
+
+namespace gr::chanest::dsp {
+namespace {
+
+/// With sparse pilots, powers, Doppler and noise are found by turns, until the noise and the count
+/// of paths both change by less than this share.
+constexpr float settled_change = 0.1f;
+constexpr int min_turns = 3;
+constexpr int max_turns = 12;
+
+/// Each delay starts with at least this share of an even spread of the power. Single symbols say
+/// too little to rule one out.
+constexpr double even_start = 0.3;
+
+/// A delay is dropped once its power is below this share of the noise's.
+constexpr double faint_path = 0.003;
+
+/// Expectation propagation has settled by then on any grid that can be estimated at all.
+constexpr int max_refinements = 12;
+
+/// A mode is dropped if its power is under this share of the noise's, and fewer than this many
+/// deviations above zero.
+constexpr float faint_mode = 0.05f;
+constexpr double significant_deviations = 2;
+
+/// One scoring step changes a mode's power by no more than these factors. The power before it
+/// counts as this many measurements, which decides for a mode that no pilot sees.
+constexpr double least_ratio = 0.1;
+constexpr double most_ratio = 2;
+constexpr double prior_measurements = 0.5;
+
+} // namespace
+
+fading_tracker::fading_tracker(const resource_grid& grid)
+    : d_delays(grid.band(), grid.longest_guard()), d_modes(grid.band()), d_dynamics(grid.duty())
+{
+}
+
+void fading_tracker::load(const observation& seen, const channel_estimate* channel, int antenna)
+{
+    d_cells.load(seen, channel, antenna);
+}
+
+void fading_tracker::calibrate()
+{
+    d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
+
+    // That covariance holds some noise. One scoring step on each mode's power takes it out.
+    std::vector<float> ratios(d_modes.size());
+    for (int m = 0; m < d_modes.size(); m++) {
+        double score = 0;
+        double score_var = 0;
+        double information = prior_measurements;
+        for (int k = 0; k < d_gains.n_symbols(); k++) {
+            const auto [value, amplitude] = d_gains.measured(k, m);
+            const double snr = amplitude * amplitude;
+            const double weight = snr / ((1 + snr) * (1 + snr));
+            score += weight * (power(value) - 1);
+            score_var += weight * weight;
+            information += weight * snr;
+        }
+        ratios[m] = std::clamp((score + prior_measurements) / information, least_ratio, most_ratio);
+        const double mode_power = ratios[m] * mean_power(d_modes.shapes().row(m, d_cells.width()));
+        if (m > 0 && mode_power < faint_mode * d_noise_var &&
+            score < significant_deviations * std::sqrt(score_var)) {
+            ratios[m] = 0;
+        }
+    }
+    d_modes.rescale(ratios);
+    d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
+}
+
+void fading_tracker::smooth()
+{
+    const bem_dynamics& model = d_dynamics.dynamics(d_doppler);
+    d_gains.smooth(model);
+    bool growing = d_separator.is_coupled();
+    for (int step = 0; growing && step < max_refinements; step++) {
+        growing = d_separator.refine(d_gains);
+        d_gains.smooth(model);
+    }
+}
+
+double fading_tracker::learn_paths(std::vector<double> powers, bool find_noise, bool with_offset)
+{
+    std::vector<double> delays = d_delays.support().delays;
+    for (double& path_power : powers) {
+        path_power = std::max(path_power, even_start / powers.size());
+    }
+    doppler_estimate found;
+    for (int turn = 1;; turn++) {
+        d_modes.set_paths(delays, powers, d_cells);
+        d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
+        if (turn == 1) {
+            found = d_dynamics.find(d_gains, with_offset);
+        }
+        d_doppler = found.doppler + std::abs(found.offset); // the smoother knows of no offset
+        smooth();
+        found = d_dynamics.find(d_gains, with_offset);
+        const float noise_var = d_noise_var;
+        d_noise_var = find_noise ? d_separator.residual_noise(d_gains) : noise_var;
+
+        const std::vector<double> ratios = d_modes.power_ratios(d_gains);
+        std::size_t n_kept = 0;
+        for (std::size_t l = 0; l < delays.size(); l++) {
+            if (l == 0 || powers[l] * ratios[l] > faint_path * d_noise_var) {
+                delays[n_kept] = delays[l];
+                powers[n_kept++] = powers[l] * ratios[l];
+            }
+        }
+        const bool settled = n_kept > (1 - settled_change) * delays.size() &&
+                             std::abs(d_noise_var - noise_var) < settled_change * noise_var;
+        delays.resize(n_kept);
+        powers.resize(n_kept);
+        if (turn == max_turns || (settled && turn >= min_turns)) {
+            break;
+        }
+    }
+    assume({ path_shapes(d_modes.band(), delays, powers), found.doppler }, d_noise_var);
+    return found.offset;
+}
+
+double fading_tracker::learn(float noise_var, bool with_offset)
+{
+    const delay_support& support = d_delays.find(d_cells, noise_var);
+    d_noise_var = support.noise_var;
+    std::vector<double> powers = d_modes.fit(support.delays, d_cells, d_noise_var);
+    doppler_estimate found;
+    if (!support.is_resolved) {
+        found.offset = learn_paths(std::move(powers), noise_var == 0, with_offset);
+    } else {
+        calibrate();
+        found = d_dynamics.find(d_gains, with_offset);
+        d_doppler = found.doppler;
+    }
+    return found.offset;
+}
+
+void fading_tracker::assume(const fading_model& statistics, float noise_var)
+{
+    d_doppler = statistics.doppler;
+    d_noise_var = std::max(noise_var, least_noise);
+    d_modes.set(statistics.shapes, d_cells);
+    d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
+}
+
+void fading_tracker::write(int antenna, channel_estimate& channel)
+{
+    smooth();
+    for (int k = 0; k < d_gains.n_symbols(); k++) {
+        d_modes.synthesize(d_gains.estimates(k), antenna, k, channel);
+    }
+    channel.noise_var[antenna] = d_noise_var;
+}
+
+void fading_tracker::remember()
+{
+    d_delays.remember();
+    d_dynamics.remember();
+}
+
+fading_model fading_tracker::statistics() const
+{
+    return { { d_modes.shapes().begin(), d_modes.shapes().end() }, d_doppler };
+}
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/link/burst_detector.h"
+
+#include <limits>
+
+namespace gr::chanest::dsp {
+
+burst_detector::burst_detector(const profile& parameters)
+    : d_layout(parameters), d_codec(parameters.n_data()), d_receiver(d_layout.format().band())
+{
+}
+
+void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimator, double doppler,
+                            int max_passes, burst_info& burst)
+{
+    const header& fields = d_layout.fields();
+    const bool whole = fields.length > 0 &&
+                       d_layout.n_payload() == d_codec.n_symbols(fields.length, fields.scheme);
+    d_codec.expect(fields.length, fields.scheme);
+    const float noise_var =
+        burst.noise_var > 0 ? std::min<double>(burst.noise_var, std::numeric_limits<float>::max())
+                            : 0;
+
+    frame_job job{ d_layout.grid(), cells, estimator };
+    job.decoder = whole ? &d_codec : nullptr;
+    job.noise_var = { &noise_var, 1 };
+    job.doppler = doppler;
+    job.max_passes = whole ? max_passes : 1;
+    burst.payload.clear();
+    if (d_receiver.receive(job)) {
+        burst.payload.assign(d_codec.packet().begin(), d_codec.packet().end());
+    }
+    burst.iterations = d_receiver.n_passes();
+}
+
+void burst_detector::write_payload(span<cfloat> symbols, span<float> sinr) const
+{
+    d_layout.grid().gather_data(d_receiver.equalized().symbols.data(), symbols.data());
+    d_layout.grid().gather_data(d_receiver.equalized().sinr.data(), sinr.data());
+}
+
+void burst_detector::write_response(span<cfloat> rows) const
+{
+    d_receiver.write_response(0, d_layout.format().n_leading(), rows);
+}
+
+} // namespace gr::chanest::dsp

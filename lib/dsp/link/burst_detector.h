@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/link/burst_grid.h"
+#include "dsp/link/packet_codec.h"
+#include "dsp/receiver/iterative_receiver.h"
+
+namespace gr::chanest::dsp {
+
+/// The receiver's loop on a burst of the link, with any estimator and the packet's code.
+class burst_detector
+{
+public:
+    explicit burst_detector(const profile& parameters);
+
+    burst_grid& layout() { return d_layout; }
+
+    /// Takes a row for each symbol of a burst that layout() has described. It reads the burst's
+    /// noise, and sets its passes, and its payload if the CRC holds. `doppler` is in cycles a
+    /// symbol.
+    void detect(span<const cfloat> cells, channel_estimator& estimator, double doppler,
+                int max_passes, burst_info& burst);
+
+    /// Writes the payload's data cells.
+    void write_payload(span<cfloat> symbols, span<float> sinr) const;
+    /// Writes a row for each payload symbol.
+    void write_response(span<cfloat> rows) const;
+
+private:
+    burst_grid d_layout;
+    packet_codec d_codec;
+    iterative_receiver d_receiver;
+};
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/link/burst_grid.h"
+
+#include "dsp/link/packet_codec.h"
+
+namespace gr::chanest::dsp {
+
+burst_grid::burst_grid(const profile& parameters)
+    : d_format(parameters), d_codec(d_format.n_data()),
+      d_grid(d_format.band(), square_constellations())
+{
+    build({}, d_format.n_leading() + 1);
+}
+
+bool burst_grid::describe(burst_info& burst)
+{
+    const std::optional<mcs> scheme = mcs::find(burst.mcs);
+    if (!burst.header_ok) {
+        return false;
+    }
+    if (!scheme || burst.n_symbols <= d_format.n_leading() || burst.length < 0 ||
+        burst.length > max_packet_len) {
+        burst.cause = "the burst's tag describes no packet of this profile";
+        return burst.header_ok = false;
+    }
+    if (burst.length != d_fields.length || scheme->index != d_fields.scheme.index ||
+        burst.n_symbols != d_grid.n_symbols()) {
+        build({ static_cast<int>(burst.length), *scheme }, burst.n_symbols);
+    }
+    return true;
+}
+
+void burst_grid::build(const header& fields, int n_symbols)
+{
+    d_fields = fields;
+    const int width = d_format.n_occupied();
+    std::vector<cfloat> data(d_format.header_symbols().size() * d_format.n_data());
+    std::vector<cfloat> rows(d_format.n_leading() * width);
+    d_codec.encode(fields, data);
+    d_format.fill_leading_rows(data, rows);
+    d_grid.clear();
+    for (int symbol = 0; symbol < d_format.n_leading(); symbol++) {
+        d_grid.add_symbol(d_format.guard_len(), span<const cfloat>(rows).row(symbol, width));
+    }
+
+    std::vector<std::int8_t> kinds(width, resource_grid::not_data);
+    for (const int position : d_format.data_positions()) {
+        kinds[position] = static_cast<std::int8_t>(fields.scheme.constellation());
+    }
+    rows.resize(width);
+    for (int symbol = d_format.n_leading(); symbol < n_symbols; symbol++) {
+        d_format.fill_row(symbol, data, rows); // the grid ignores what is in its data cells
+        d_grid.add_symbol(d_format.guard_len(), rows, kinds);
+    }
+}
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/chanest/burst_info.h>
+
+#include "dsp/front/line_canceller.h"
+#include "dsp/front/repetition_detector.h"
+#include "dsp/link/burst_acquirer.h"
+#include "dsp/link/drift_estimator.h"
+#include "dsp/link/packet_codec.h"
+
+namespace gr::chanest::dsp {
+
+/// Turns a stream of samples into whole bursts: in step, on frequency and at unit level.
+///
+/// The search goes on inside a burst, so a header that promises more than arrives hides
+/// nothing. What comes out does not depend on how the stream is divided among calls. It holds
+/// no more than one burst and what push() was last given.
+class burst_synchronizer
+{
+public:
+    burst_synchronizer(const profile& parameters, bool wide_search);
+
+    /// Adds samples. Call next() until it returns false before you add more.
+    void push(span<const cfloat> samples);
+
+    /// Marks the end of the stream, so that next() gives up what it was waiting for.
+    void finish();
+
+    /// Gives the next burst, if one is complete: symbol_len() samples for each of its symbols,
+    /// or one symbol of zeros if its header failed.
+    bool next(burst_info& burst, std::vector<cfloat>& symbols);
+
+private:
+    struct found_burst {
+        std::int64_t cut = 0; ///< in the stream, as are all positions here
+        sounding link;
+        std::optional<header> fields;
+        int n_symbols = 0; ///< zero unless the header is one that can be received
+        std::int64_t end = 0;
+    };
+
+    const cfloat* at(std::int64_t position) const
+    {
+        return d_samples.data() + (position - d_first);
+    }
+    cfloat* extend(std::size_t count);
+    std::optional<found_burst> acquire_candidate();
+    std::int64_t margin(const found_burst& found) const;
+    void deliver(const found_burst& found, std::int64_t intact_end, burst_info& burst,
+                 std::vector<cfloat>& symbols);
+
+    const frame_format d_format;
+    const packet_codec d_codec;
+    line_canceller d_canceller;
+    repetition_detector d_detector;
+    burst_acquirer d_acquirer;
+    drift_estimator d_drift;
+    const int d_lookback; ///< samples that must be kept before d_scan
+
+    std::vector<cfloat> d_samples;
+    std::int64_t d_first;         ///< the position of d_samples[0]
+    std::int64_t d_end = 0;       ///< of the samples in it
+    std::int64_t d_clean_end = 0; ///< samples before this have been through d_canceller
+    std::int64_t d_scan;          ///< the detector's next step
+    std::int64_t d_blind_until;   ///< no burst can start before this
+    std::int64_t d_payload_end;   ///< of the last burst found
+    std::optional<std::int64_t> d_stream_end;
+
+    std::optional<std::pair<std::int64_t, cfloat>> d_candidate; ///< waits for its header
+    std::optional<found_burst> d_open;                          ///< waits for its end
+    std::vector<cfloat> d_padded;
+};
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common/fft.h"
+#include "dsp/link/frame_format.h"
+
+namespace gr::chanest::dsp {
+
+/// Estimates the sample-clock offset of a long burst from its pilots.
+///
+/// Fading moves the channel's centre of gravity but not its paths. So the clock offset is taken
+/// to be the one that gives the sharpest delay profile over the burst. The estimate grows with
+/// the burst, doubling its length each time, so that symbols are always cut near their place.
+class drift_estimator
+{
+public:
+    static constexpr double max_clock_offset = 200e-6;
+
+    explicit drift_estimator(const frame_format& format);
+
+    /// Whether a burst is long enough for its drift to matter, and to be measured.
+    bool applies(int n_symbols) const;
+
+    /// The burst starts at `samples`, which reach far enough for max_clock_offset. Its carrier
+    /// is near `frequency`. Returns c such that the burst's sample n lies at n (1 + c).
+    double estimate(const cfloat* samples, int n_symbols, double frequency);
+
+private:
+    void add_group(const cfloat* samples, int first_symbol, double frequency, double clock);
+    double sharpness(double clock);
+
+    const frame_format& d_format;
+    const int d_n_lags;
+    fft d_fft;
+    std::vector<cfloat> d_turned;
+    std::vector<cfloat> d_pilots;
+    std::vector<cfloat> d_turns;
+    /// For each group of symbols, the pilots' correlation across the band at lags from 1.
+    std::vector<cfloat> d_correlations;
+    std::vector<cfloat> d_total;
+};
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/code/soft_decoder.h"
+#include "dsp/link/symbol_codec.h"
+
+namespace gr::chanest::dsp {
+
+/// The header's length field is 16 bits wide.
+constexpr int max_packet_len = 65535;
+
+/// A packet and its CRC-32 on the data carriers of a burst's payload symbols.
+class packet_codec : public soft_decoder
+{
+public:
+    explicit packet_codec(int n_data) : d_symbols(n_data) {}
+
+    /// The number of payload symbols for a packet of `length` bytes.
+    int n_symbols(int length, mcs scheme) const;
+
+    /// Fills `carriers`, which holds n_symbols() * n_data items.
+    void encode(span<const std::uint8_t> packet, mcs scheme, span<cfloat> carriers);
+
+    /// Starts on a packet of `length` bytes, for the calls below.
+    void expect(int length, mcs scheme);
+
+    bool decode(span<const float> llr) override;
+    bool decode(span<const cfloat> equalized, span<const float> sinr);
+    /// The Viterbi decoder decides hard, so this is its guess, encoded again and half believed.
+    bool feed_back(span<float> extrinsic) override;
+    int information_bits() const override { return 8 * packet().size(); }
+
+    /// What decode() last gave, right or wrong.
+    span<const std::uint8_t> packet() const;
+
+private:
+    symbol_codec d_symbols;
+    mcs d_scheme;
+    std::vector<std::uint8_t> d_frame;
+    std::vector<std::uint8_t> d_last_guess;
+    int d_n_guesses = 0;
+};
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/link/preamble_sounder.h"
+
+#include "dsp/common/vector_ops.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::chanest::dsp {
+
+preamble_sounder::preamble_sounder(const frame_format& format)
+    : d_format(format), d_period(format.preamble_period()),
+      d_reach(std::min(format.guard_len() * 3 / 2, d_period * 5 / 16)),
+      d_spectrum(d_period, fft::forward), d_impulse(d_period, fft::inverse), d_turned(2 * d_period),
+      d_tapered_filter(d_period), d_profile(d_period)
+{
+    // A Hann taper keeps a path's sidelobes 31 dB down, so that they do not pass for paths.
+    const int edge = format.n_occupied() / 2 * (d_period / format.fft_len());
+    for (int k = -edge; k <= edge; ++k) {
+        const float taper = 0.5 + 0.5 * std::cos(pi * k / (edge + 1));
+        const int bin = bin_of(k, d_period);
+        d_tapered_filter[bin] = taper * std::conj(format.preamble_spectrum()[bin]);
+    }
+    d_taper_energy = energy(d_tapered_filter.data(), d_period);
+    d_taper_spread = std::pow(d_period / (2.0 * edge + 2), 2) / 3;
+}
+
+int preamble_sounder::index_of(int delay) const
+{
+    // The periods are taken half a prefix early, which looks like that much delay.
+    return (delay + d_format.preamble_prefix() / 2 + d_period) & (d_period - 1);
+}
+
+sounding preamble_sounder::measure(const cfloat* samples, double frequency)
+{
+    sounding result;
+    const int prefix = d_format.preamble_prefix();
+    const cfloat* repeated = samples + prefix / 4;
+    const cdouble turn = inner_product(repeated + d_period, repeated, d_period + prefix / 2);
+    result.frequency =
+        frequency + std::arg(turn * phasor(-frequency * d_period)) / (2 * pi * d_period);
+
+    const cfloat* periods = samples + prefix / 2;
+    result.level = std::max(energy(periods, 2 * d_period) / (2 * d_period), 1e-37f);
+    shift_frequency(periods, 0.5 / std::sqrt(result.level * d_period), -result.frequency, d_turned);
+    std::transform(d_turned.begin(), d_turned.begin() + d_period, d_turned.begin() + d_period,
+                   d_spectrum.in(), std::plus<>());
+    d_spectrum.execute();
+    multiply_items(d_spectrum.out(), d_tapered_filter.data(), d_impulse.in(), d_period);
+    d_impulse.execute();
+
+    // The empty carrier at DC takes the same amount off every delay. Far from the paths, that
+    // and noise are all there is.
+    cfloat hole = 0;
+    for (int delay = d_reach + 1; delay < d_period - d_reach; ++delay) {
+        hole += d_impulse.out()[index_of(delay)];
+    }
+    hole /= d_period - 2 * d_reach - 1;
+    std::transform(d_impulse.out(), d_impulse.out() + d_period, d_profile.begin(),
+                   [hole](cfloat tap) { return power(tap - hole); });
+
+    locate_paths(result);
+    return result;
+}
+
+void preamble_sounder::locate_paths(sounding& result)
+{
+    const int guard_len = d_format.guard_len();
+    double floor = 0;
+    for (int delay = d_reach + 1; delay < d_period - d_reach; ++delay) {
+        floor += profile_at(delay);
+    }
+    floor /= d_period - 2 * d_reach - 1;
+    result.noise_var = std::clamp(2 * floor / d_taper_energy, 1e-5, 0.99);
+
+    const double threshold = std::max(12 * floor, 2e-3 * profile_at(0));
+    int first = 0;
+    int last = 0;
+    double moments[3] = { 1e-30, 0, 0 };
+    for (int delay = -d_reach; delay <= d_reach; ++delay) {
+        const double strength = profile_at(delay);
+        if (strength > threshold) {
+            first = std::min(first, delay);
+            last = std::max(last, delay);
+            moments[0] += strength;
+            moments[1] += strength * delay;
+            moments[2] += strength * delay * delay;
+        }
+    }
+    const double mean = moments[1] / moments[0];
+    result.delay_spread =
+        std::sqrt(std::max(moments[2] / moments[0] - mean * mean - d_taper_spread, 0.0));
+
+    // The taper widens each path by a sample or more on either side.
+    first = std::min(first + 1, 0);
+    last = std::max(last - 1, 0);
+    result.exceeds_guard = last - first > guard_len + 1;
+    while (last - first > guard_len) {
+        if (last == 0 || (first < 0 && profile_at(first) < profile_at(last))) {
+            ++first;
+        } else {
+            --last;
+        }
+    }
+    result.cut = first - (guard_len - (last - first)) / 2;
+    result.first_path = first - result.cut;
+    result.last_path = last - result.cut;
+    result.strongest_path = -result.cut;
+}
+
+void preamble_sounder::response(const sounding& result, span<cfloat> row)
+{
+    const int half_prefix = d_format.preamble_prefix() / 2;
+    const int edge = d_format.n_occupied() / 2;
+    const double slope = static_cast<double>(half_prefix + result.cut) / d_format.fft_len();
+    const span<cfloat> turns(d_turned.data(), 2 * edge + 1);
+    fill_phasors(phasor(-slope * edge - result.frequency * (half_prefix - result.cut)), slope,
+                 turns);
+
+    const int spacing = d_period / d_format.fft_len();
+    for (int position = 0; position < d_format.n_occupied(); ++position) {
+        const int carrier = d_format.carriers()[position];
+        const int bin = bin_of(carrier * spacing, d_period);
+        row[position] = d_spectrum.out()[bin] * std::conj(d_format.preamble_spectrum()[bin]) *
+                        turns[carrier + edge];
+    }
+}
+
+} // namespace gr::chanest::dsp

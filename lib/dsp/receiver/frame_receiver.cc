@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/receiver/frame_receiver.h"
+
+#include "dsp/grid/linear_estimator.h"
+
+namespace gr::chanest::dsp {
+namespace {
+
+std::unique_ptr<channel_estimator> make_estimator(const std::string& name,
+                                                  const resource_grid& grid, int n_antennas)
+{
+    if (name == "auto" || name == "kalman") {
+        return std::make_unique<kalman_estimator>(grid, n_antennas);
+    }
+    require(name == "linear",
+            "estimator must be 'auto', 'kalman', 'polynomial' or 'linear', not '" + name + "'");
+    return std::make_unique<linear_estimator>();
+}
+
+} // namespace
+
+frame_receiver::frame_receiver(const resource_grid& grid, int n_antennas,
+                               const std::string& estimator)
+    : frame_receiver(grid, n_antennas, make_estimator(estimator, grid, n_antennas))
+{
+}
+
+frame_receiver::frame_receiver(const resource_grid& grid, int n_antennas,
+                               std::unique_ptr<channel_estimator> estimator)
+    : d_synchronizer(grid, n_antennas, false), d_loop(grid.band()),
+      d_estimator(std::move(estimator))
+{
+}
+
+void frame_receiver::synchronize(const resource_grid& grid, span<const cfloat> samples,
+                                 std::optional<double> frequency)
+{
+    d_synchronizer.synchronize(grid, samples, frequency);
+    if (auto* kalman = dynamic_cast<kalman_estimator*>(d_estimator.get())) {
+        kalman->assume(frame().statistics);
+    }
+}
+
+void frame_receiver::detect(const resource_grid& grid, int max_passes)
+{
+    frame_job job{ grid, frame().cells, *d_estimator };
+    job.noise_var = frame().noise_var;
+    job.doppler = frame().fading.doppler;
+    job.timing_shift = frame().timing_shift;
+    job.max_passes = max_passes;
+    d_loop.receive(job);
+}
+
+double frame_receiver::doppler(const resource_grid& grid) const
+{
+    if (!dynamic_cast<kalman_estimator*>(d_estimator.get())) {
+        return frame().fading.doppler;
+    }
+    const span<const cfloat> response = d_loop.channel().response().plane(frame().best_antenna);
+    return measure_fading(response, grid.width(), estimates::smoothed).doppler;
+}
+
+} // namespace gr::chanest::dsp
