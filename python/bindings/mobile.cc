@@ -4,42 +4,25 @@
 #include <gnuradio/chanest/bem_em_estimator.h>
 #include <gnuradio/chanest/kalman_detector.h>
 
-#include "dsp/kalman/bem_em.h"
+#include "dsp/kalman/bem_model.h"
 #include "dsp/kalman/kalman_estimator.h"
 #include "dsp/receiver/iterative_receiver.h"
-
-#include <numeric>
 
 namespace gr::chanest::python {
 namespace {
 
-using dsp::cdouble;
 using dsp::cfloat;
 
-/// Without `start`, the likelihood's maximum. With it, that many steps of plain EM from there.
-py::tuple run_bem_em(const array<cdouble>& samples, const array<cdouble>& symbols, int cp_len,
-                     const std::vector<double>& delays, const std::vector<double>& powers,
-                     double doppler, double noise_var, int n_basis, bool continuous_phase,
-                     double max_cfo, std::optional<double> start, int iterations)
+/// The blocks' model of one path, undamped as in the paper: the basis by degree and sample, then
+/// the shape, transition and process noise of dsp::bem_dynamics.
+py::tuple bem_model(int fft_len, int cp_len, double doppler, int n_basis)
 {
-    const int fft_len = samples.shape(1);
-    std::vector<double> trajectory;
-    dsp::bem_gains gains;
-    double cfo_var = 0;
-    {
-        const py::gil_scoped_release release;
-        const dsp::bem_em estimator(
-            { fft_len, cp_len, delays, powers, doppler, noise_var, n_basis, continuous_phase },
-            view(samples), view(symbols));
-        trajectory.push_back(start ? *start : estimator.most_likely_cfo(max_cfo));
-        for (int step = 0; start && step < iterations; step++) {
-            trajectory.push_back(estimator.em_step(trajectory.back()));
-        }
-        gains = estimator.gains(trajectory.back());
-        cfo_var = estimator.cfo_var(trajectory.back());
-    }
-    return py::make_tuple(to_array(trajectory), cfo_var, to_array(gains.smoothed),
-                          to_array(gains.filtered), to_array(gains.error_var));
+    const dsp::bem_dynamics dynamics(fft_len, cp_len, doppler, n_basis);
+    const auto rows = [n_basis](const std::vector<double>& items) {
+        return array<double>({ n_basis, static_cast<int>(items.size()) / n_basis }, items.data());
+    };
+    return py::make_tuple(rows(dsp::symbol_basis(fft_len, n_basis)), rows(dynamics.shape),
+                          rows(dynamics.transition), rows(dynamics.process_noise));
 }
 
 /// The loop with the Kalman estimator, on cells after the FFT and with statistics that are given.
@@ -83,7 +66,7 @@ void bind_mobile(py::module& module, py::module& kernels)
         .def(py::init(&kalman_detector::make), "profile"_a, "max_passes"_a = 6,
              "one_tap"_a = false);
 
-    kernels.def("bem_em", &run_bem_em);
+    kernels.def("bem_model", &bem_model);
     kernels.def("kalman_detect", &run_kalman_detect);
 }
 

@@ -4,39 +4,14 @@
 #include <gnuradio/chanest/ofdm_equalizer_polynomial.h>
 #include <gnuradio/chanest/polynomial_equalizer.h>
 
+#include "dsp/common/polynomial_basis.h"
 #include "dsp/polynomial/frame_equalizer.h"
-#include "dsp/polynomial/polynomial_tf.h"
 
 namespace gr::chanest::python {
 namespace {
 
 using carrier_table = std::vector<std::vector<int>>;
 using symbol_table = std::vector<std::vector<gr_complex>>;
-using size_pair = std::pair<int, int>;
-
-py::tuple fit_polynomial_tf(const array<dsp::cdouble>& raw, const array<double>& weights,
-                            size_pair order, std::optional<size_pair> half_window, bool adapt,
-                            bool causal, bool recursive, std::optional<double> noise_var)
-{
-    dsp::polynomial_tf_settings settings{
-        { order.first, order.second }, std::nullopt, adapt, causal, recursive, noise_var
-    };
-    if (half_window) {
-        settings.half_window = { half_window->first, half_window->second };
-    }
-    const dsp::tf_size size{ static_cast<int>(raw.shape(1)), static_cast<int>(raw.shape(0)) };
-    dsp::polynomial_tf_result result;
-    std::vector<int> windows;
-    {
-        const py::gil_scoped_release release;
-        result = dsp::polynomial_tf({ view(raw), view(weights), size }, settings);
-        for (const dsp::tf_size half : result.half_window) {
-            windows.insert(windows.end(), { half.carriers, half.symbols });
-        }
-    }
-    return py::make_tuple(to_array(result.response), to_array(result.error_var), to_array(windows),
-                          to_array(result.noise_var));
-}
 
 py::tuple equalize_one_frame(const array<gr_complex>& received, const carrier_table& occupied,
                              const carrier_table& pilot_carriers, const symbol_table& pilot_symbols,
@@ -95,9 +70,11 @@ void bind_polynomial(py::module& module, py::module& kernels)
              "pilot_symbols"_a = symbol_table(), "symbols_skipped"_a = 0,
              "input_is_shifted"_a = true);
 
-    kernels.def("polynomial_tf", &fit_polynomial_tf, "raw"_a, "weights"_a, "order"_a,
-                "half_window"_a, "adapt"_a, "causal"_a, "recursive"_a, "noise_var"_a,
-                "Returns flat arrays: response, error variance, half windows and noise variance.");
+    kernels.def("window_polynomials", [](int length, int order, int n_beyond) {
+        dsp::require(1 <= order && order <= length && n_beyond >= 0, "order must fit the window");
+        return array<double>({ order, length + n_beyond },
+                             dsp::window_polynomials(length, order, n_beyond).data());
+    });
     kernels.def("equalize_frame", &equalize_one_frame, "received"_a, "occupied_carriers"_a,
                 "pilot_carriers"_a, "pilot_symbols"_a, "shifted"_a, "points"_a, "known"_a,
                 "initial"_a, "first_symbol"_a,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..estimators._arguments import as_count, as_nonnegative
+from ..estimators._bem_smoother import delayed_symbols, phase_slopes
 from ..estimators._mobile_arguments import as_doppler, as_paths, as_symbol_rows
 
 MAX_UNKNOWNS = 4096
@@ -54,8 +55,7 @@ def hybrid_crb(
     if n_rays * lags.size > MAX_UNKNOWNS:
         raise ValueError("symbols is too long for this doppler and this many paths")
     shifts = doppler / symbol_len * np.cos(np.pi * (np.arange(n_rays) + 0.5) / n_rays)
-    carriers = np.arange(fft_len) - fft_len // 2
-    steering = np.sqrt(levels) * np.exp(-2j * np.pi * np.outer(carriers, lags) / fft_len)
+    slopes = phase_slopes(n_symbols, fft_len, symbol_len if continuous_phase else 0)
 
     information = np.eye(lags.size * n_rays, dtype=complex)
     ray_products = np.zeros((n_rays, n_rays), complex)
@@ -63,14 +63,11 @@ def hybrid_crb(
     for k, row in enumerate(sent):
         times = k * symbol_len + np.arange(fft_len)
         rays = np.exp(2j * np.pi * np.outer(times, shifts)) / np.sqrt(n_rays)
-        paths = np.fft.ifft(np.fft.ifftshift(row[:, None] * steering, axes=0), axis=0, norm="ortho")
+        paths = delayed_symbols(row, lags, levels)
         observation = (paths[:, :, None] * rays[:, None, :]).reshape(fft_len, -1)
         information += observation.conj().T @ observation / noise_var  # eq. 42
         ray_products += rays.conj().T @ rays
-        lever = 2 * np.pi / fft_len * (times if continuous_phase else times - times[0])
-        cfo_information += (
-            2 * np.sum(lever[:, None] ** 2 * np.abs(paths) ** 2) / noise_var
-        )  # eq. 44
+        cfo_information += 2 * np.sum(slopes[k] ** 2 @ abs(paths) ** 2) / noise_var  # eq. 44
 
     errors = np.linalg.solve(information, np.kron(np.diag(levels), ray_products))
     return HybridBound(

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimators._arguments import as_array, as_nonnegative
-from ..estimators.polynomial import MAX_HALF_WINDOW, MAX_ORDER, as_pair
+from ..estimators._window_fit import window_basis
+from ..estimators.polynomial_window import MAX_HALF_WINDOW, MAX_ORDER, as_pair
 
 
 class PolynomialError(NamedTuple):
@@ -39,8 +40,8 @@ def _checked(
 
 
 def _taps(order: int, half: int, position: int) -> NDArray[np.float64]:
-    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, 2 * half + 1), order))[0]
-    return basis @ basis[position]
+    basis: NDArray[np.float64] = window_basis(2 * half + 1, order)
+    return basis[:, position] @ basis
 
 
 def polynomial_error(

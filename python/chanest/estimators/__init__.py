@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The estimators on NumPy arrays. Each runs the same C++ as the blocks, with the GIL released."""
+"""The estimators on NumPy arrays.
+
+`bem_em` and `polynomial_tf` are two papers' literal forms, in NumPy on the blocks' bases, and
+`esprit_delays` is NumPy too. The others run the blocks' C++, with the GIL released.
+"""
 
 from ._grid import Estimator
 from .bem import BemEstimate, bem_em
@@ -8,7 +12,8 @@ from .esprit import PathEstimate, esprit_delays
 from .grid import ReceivedGrid, receive_grid
 from .kalman import DetectedSymbols, kalman_detect
 from .ksp import KspEstimate, ksp_em
-from .polynomial import EqualizedFrame, PolynomialFit, equalize_frame, polynomial_tf
+from .polynomial import EqualizedFrame, equalize_frame
+from .polynomial_window import PolynomialFit, polynomial_tf
 
 __all__ = [
     "BemEstimate",
