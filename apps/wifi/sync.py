@@ -7,7 +7,7 @@ Only the long training is used. A squelch or a settling gain often spoils the sh
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
+from gnuradio.chanest._chanest import _kernels
 
 from .standard import (
     CP_LEN,
@@ -17,9 +17,10 @@ from .standard import (
     SYMBOL_LEN,
 )
 
-_STEP = 8
 #: With its lag, this fits inside the long training and its prefix.
 _WINDOW = 80
+#: A squared correlation coefficient. The long training reaches it at an SNR of -1 dB.
+_THRESHOLD = 0.2
 #: The FFT window is looked for this far to either side of a repetition.
 _REACH = 64
 #: A repetition after 64 samples leaves the offset open by whole carriers. These are tried.
@@ -53,20 +54,7 @@ class Lock:
 
 def repetitions(samples: np.ndarray) -> list[int]:
     """Places where the samples repeat after 64, as the long training does."""
-
-    def windowed(values: np.ndarray) -> np.ndarray:
-        # Summed afresh for each window: a running sum would carry a strong packet's rounding
-        # errors into a weak one.
-        steps = values[: len(values) // _STEP * _STEP].reshape(-1, _STEP).sum(1)
-        return np.convolve(steps, np.ones(_WINDOW // _STEP), "valid")
-
-    early, late = samples[:-FFT_LEN], samples[FFT_LEN:]
-    early_sum, late_sum = windowed(early), windowed(late)  # to take out DC, which repeats too
-    product = windowed(early.conj() * late) - early_sum.conj() * late_sum / _WINDOW
-    total = windowed(abs(early) ** 2 + abs(late) ** 2)
-    energy = total - (abs(early_sum) ** 2 + abs(late_sum) ** 2) / _WINDOW
-    likeness = 2 * abs(product) / (energy + 1e-9 * total + 1e-300)
-    return (find_peaks(likeness, height=0.45, distance=_WINDOW // _STEP)[0] * _STEP).tolist()
+    return _kernels.find_repetitions(samples, FFT_LEN, _WINDOW, _THRESHOLD)
 
 
 def _fractional_cfo(samples: np.ndarray, first: int) -> float:

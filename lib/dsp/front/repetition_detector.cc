@@ -6,67 +6,108 @@
 namespace gr::chanest::dsp {
 namespace {
 
+/// With less than this share of its energy outside DC, a window holds only rounding errors.
+constexpr float least_varying_share = 1e-5f;
+
+/// Periodic interference was as strong a window earlier. A preamble is at least this much stronger.
+constexpr float least_rise = 2;
+
 inline simd<float> add_neighbours(simd<float> a, simd<float> b)
 {
     return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
            __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
 }
 
-/// The sums of the lanes of a, b and c, side by side.
-inline auto sum_each(simd<float> a, simd<float> b, simd<float> c)
-{
-    const simd<float> halves = add_neighbours(add_neighbours(a, b), add_neighbours(c, c));
-    return __builtin_shufflevector(halves, halves, 0, 1, 2, 3) +
-           __builtin_shufflevector(halves, halves, 4, 5, 6, 7);
-}
+struct lane_sums {
+    void add(simd<float> x, simd<float> y)
+    {
+        real += y * x;
+        imag += y * times_j(x);
+        early_energy += x * x;
+        late_energy += y * y;
+        early += x;
+        late += y;
+    }
+
+    /// The sums over the lanes, side by side.
+    simd<float> totals() const
+    {
+        const simd<float> products =
+            add_neighbours(add_neighbours(real, imag), add_neighbours(early_energy, late_energy));
+        const simd<float> means = __builtin_shufflevector(early, late, 0, 1, 8, 9, 4, 5, 12, 13) +
+                                  __builtin_shufflevector(early, late, 2, 3, 10, 11, 6, 7, 14, 15);
+        return __builtin_shufflevector(products, means, 0, 1, 2, 3, 8, 9, 10, 11) +
+               __builtin_shufflevector(products, means, 4, 5, 6, 7, 12, 13, 14, 15);
+    }
+
+    simd<float> real, imag, early_energy, late_energy, early, late;
+};
 
 } // namespace
 
-CHANEST_SIMD float repetition_detector::advance(const cfloat* samples, float threshold)
+repetition_detector::repetition_detector(int period, int window_len)
+    : d_period(period), d_step_len(std::max(1, std::min(period, window_len) / steps_per_period)),
+      d_window_steps(std::min(window_len / 2, period) * 2 / d_step_len)
 {
-    simd<float> real = {};
-    simd<float> imag = {};
-    simd<float> energy = {};
-    for (int i = 0; i < step_len(); i += 4) {
-        const simd<float> early = simd_at(samples + i);
-        const simd<float> late = simd_at(samples + i + d_period);
-        real += late * early;
-        imag += late * times_j(early);
-        energy += late * late;
+    require(period >= 1 && window_len >= 2, "the period must be at least 1, and the window 2");
+}
+
+void repetition_detector::restart()
+{
+    d_n_steps = 0;
+    d_windows = {};
+}
+
+CHANEST_SIMD void repetition_detector::measure(const cfloat* samples, float threshold)
+{
+    lane_sums lanes{};
+    int i = 0;
+    for (; i + 4 <= d_step_len; i += 4) {
+        lanes.add(simd_at(samples + i), simd_at(samples + i + d_period));
     }
-    ++d_step;
-    const unsigned now = slot(0) + history;
-    d_sums[now] = d_sums[now - history] = sum_each(real, imag, energy);
+    for (; i < d_step_len; i++) {
+        lanes.add(simd<float>{ samples[i].real(), samples[i].imag() },
+                  simd<float>{ samples[i + d_period].real(), samples[i + d_period].imag() });
+    }
+    const unsigned now = ++d_n_steps % history;
 
     // Summing afresh costs little, and unlike a running sum it forgets a loud burst entirely.
-    sums total = {};
-    const sums* oldest = d_sums + now - (window_steps - 1);
-    for (int i = 0; i < window_steps; i += 2) {
-        total += oldest[i] + oldest[i + 1];
+    simd<float> total = lanes.totals();
+    simd_at(d_sums[now].data()) = simd_at(d_sums[now + history].data()) = total;
+    for (int step = 1; step < d_window_steps; step++) {
+        total += simd_at(d_sums[now + history - step].data());
     }
-    const cfloat product(total[0], total[1]);
-    const double scale = static_cast<double>(d_windows[slot(8)].late_energy) * total[2];
-    // A metric under half the threshold decides nothing below, so it is spared the division.
-    const double strength = power(cdouble(product));
-    const float metric = scale > 0 && strength > 0.5 * threshold * scale ? strength / scale : 0;
-    d_windows[slot(0)] = { product, total[2], metric };
 
-    const window& candidate = d_windows[slot(peak_steps)];
-    if (!(candidate.metric > threshold)) {
-        return 0;
-    }
+    // DC repeats too, so the means are taken out.
+    const cfloat early(total[4], total[5]);
+    const cfloat late(total[6], total[7]);
+    const float per_sample = 1.0f / window_len();
+    const cfloat product = cfloat(total[0], total[1]) - std::conj(early) * (late * per_sample);
+    const double early_energy = total[2] - per_sample * power(cdouble(early));
+    const double late_energy = total[3] - per_sample * power(cdouble(late));
+    const double strength = power(cdouble(product));
+    // A metric this far under the threshold decides nothing, so it is spared the division.
+    const bool counts = least_rise * strength > threshold * early_energy * late_energy &&
+                        early_energy > least_varying_share * total[2] &&
+                        late_energy > least_varying_share * total[3] &&
+                        d_n_steps >= static_cast<std::size_t>(d_window_steps);
+    d_windows[now] = { product, counts ? float(strength / (early_energy * late_energy)) : 0 };
+}
+
+std::optional<cfloat> repetition_detector::peak() const
+{
+    const window& candidate = window_at(peak_steps);
     for (int step = 1; step <= peak_steps; ++step) {
-        if (d_windows[slot(peak_steps - step)].metric > candidate.metric ||
-            d_windows[slot(peak_steps + step)].metric >= candidate.metric) {
-            return 0;
+        if (window_at(peak_steps - step).metric > candidate.metric ||
+            window_at(peak_steps + step).metric >= candidate.metric) {
+            return std::nullopt;
         }
     }
-    // A preamble begins. Periodic interference was as strong a window earlier.
-    const window& before = d_windows[slot(peak_steps + window_steps)];
+    const window& before = window_at(peak_steps + d_window_steps);
     const bool rose =
-        candidate.metric > 2 * before.metric ||
-        power(cdouble(candidate.correlation)) > 2 * power(cdouble(before.correlation));
-    return rose ? candidate.metric : 0;
+        candidate.metric > least_rise * before.metric ||
+        power(cdouble(candidate.correlation)) > least_rise * power(cdouble(before.correlation));
+    return rose ? std::optional(candidate.correlation) : std::nullopt;
 }
 
 } // namespace gr::chanest::dsp

@@ -4,52 +4,71 @@
 #include "dsp/common/types.h"
 
 #include <array>
+#include <optional>
 
 namespace gr::chanest::dsp {
 
 /// Finds stretches of a stream that repeat after one period (Schmidl and Cox, 1997), whatever
-/// their level, channel and carrier offset. It only proposes: the known preamble must confirm.
+/// their level, DC, channel and carrier offset. It only proposes: the known preamble must confirm.
 ///
-/// The stream is taken in steps of an eighth of a period, and a window is as long as the
-/// preamble's prefix and first period.
+/// A window that spans the preamble's prefix as well as its first period turns their plateau into
+/// a peak. On noise, the squared correlation coefficient is exponential with a mean of
+/// 1 / window_len(). Samples must be finite.
 class repetition_detector
 {
 public:
-    /// A peak is known this many steps after the one at which its window starts.
-    static constexpr int delay_steps = 15;
+    /// The window is cut to whole steps, and to two periods.
+    repetition_detector(int period, int window_len);
 
-    explicit repetition_detector(int period) : d_period(period) {}
+    int window_len() const { return d_window_steps * d_step_len; }
+    int step_len() const { return d_step_len; }
+    /// Samples that advance() reads.
+    int reach() const { return d_step_len + d_period; }
+    /// Samples by which a peak's window starts before the step that reports it.
+    int delay() const { return (d_window_steps - 1 + peak_steps) * d_step_len; }
 
-    int step_len() const { return d_period / 8; }
+    /// Takes the step that starts at `samples`. If the squared coefficient has a peak above
+    /// `threshold` in the window that started delay() samples earlier, returns its correlation,
+    /// whose angle is the carrier's rotation over one period.
+    std::optional<cfloat> advance(const cfloat* samples, float threshold)
+    {
+        measure(samples, threshold);
+        return window_at(peak_steps).metric > threshold ? peak() : std::nullopt;
+    }
 
-    /// Takes the step that starts at `samples`, and reads one period past its end. Returns the
-    /// squared correlation coefficient of the window that started delay_steps ago if that is a
-    /// peak above `threshold`, and otherwise zero.
-    float advance(const cfloat* samples, float threshold);
-
-    /// The correlation at that peak. Its angle is the carrier's turn over one period.
-    cfloat correlation() const { return d_windows[slot(peak_steps)].correlation; }
+    /// Forgets the stream so far. No window starts before the next step.
+    void restart();
 
 private:
-    static constexpr int window_steps = 10;
-    static constexpr int peak_steps = delay_steps + 1 - window_steps;
-    static constexpr unsigned history = 32;
+    /// This rounds the timing by a sixteenth of a period at most, well within a prefix.
+    static constexpr int steps_per_period = 8;
+    /// A peak is the highest this far to either side, where a preamble's metric is down to a
+    /// quarter.
+    static constexpr int peak_steps = 6;
+    /// Holds a peak's surroundings and the longest window, of 30 steps.
+    static constexpr unsigned history = 64;
 
-    /// A correlation's real and imaginary parts, and an energy.
-    using sums = float __attribute__((vector_size(16)));
+    /// Over samples x, and y one period later: conj(x) y, |x|^2, |y|^2, x and y.
+    using sums = std::array<float, 8>;
 
     struct window {
         cfloat correlation = 0;
-        float late_energy = 0; ///< of the samples one period on
         float metric = 0;
     };
 
-    unsigned slot(int steps_ago) const { return (d_step - steps_ago) % history; }
+    void measure(const cfloat* samples, float threshold);
+    std::optional<cfloat> peak() const;
+    const window& window_at(int steps_ago) const
+    {
+        return d_windows[(d_n_steps - steps_ago) % history];
+    }
 
     int d_period;
-    unsigned d_step = 0;
-    // Each step is stored twice, `history` apart, so that any window is contiguous.
-    sums d_sums[2 * history] = {};
+    int d_step_len;
+    int d_window_steps;
+    std::size_t d_n_steps = 0;
+    /// Each step is stored twice, `history` apart, so that any window is contiguous.
+    std::array<sums, 2 * history> d_sums{};
     std::array<window, history> d_windows{};
 };
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/link/burst_acquirer.h"
 
-#include "dsp/common/fractional_delay.h"
 #include "dsp/common/vector_ops.h"
 
 #include <algorithm>
@@ -20,10 +19,9 @@ void cut_symbols(const frame_format& format, const cfloat* burst, const sounding
     }
 
     // The interpolator is moved to the signal's frequency, where a large offset leaves it flat.
-    // Its fraction is held for a run, over which the clock slips by under 0.007 samples.
-    constexpr std::size_t run = 32;
-    std::array<cfloat, 2 * sinc_reach> turns;
-    fill_phasors(phasor(link.frequency * (sinc_reach - 1)), -link.frequency, turns);
+    constexpr std::size_t run = resampling_run;
+    std::array<cfloat, 2 * sinc_reach> phasors;
+    fill_phasors(phasor(link.frequency * (sinc_reach - 1)), -link.frequency, phasors);
     for (std::size_t done = 0; done < symbols.size(); done += run) {
         const double slip = (first + done + run / 2.0) * clock;
         const double whole = std::floor(slip);
@@ -31,7 +29,7 @@ void cut_symbols(const frame_format& format, const cfloat* burst, const sounding
         const cfloat unslip(phasor(-link.frequency * whole));
         std::array<cfloat, 2 * sinc_reach> weights;
         for (std::size_t tap = 0; tap < taps.size(); ++tap) {
-            weights[tap] = taps[tap] * unslip * turns[tap];
+            weights[tap] = taps[tap] * unslip * phasors[tap];
         }
         std::array<cfloat, run> out;
         const cfloat* in = burst + first + done + static_cast<int>(whole) - (sinc_reach - 1);
@@ -90,8 +88,8 @@ std::optional<burst_acquirer::acquisition> burst_acquirer::acquire(const cfloat*
     if (best.score > held.score && best.score >= offset_search::likely) {
         result = read_header(candidate, best);
     }
-    const bool certain = std::max(best.score, held.score) >= offset_search::beyond_doubt;
-    return result && (result->fields || certain) ? result : std::nullopt;
+    const bool is_preamble = std::max(best.score, held.score) >= offset_search::certain;
+    return result && (result->fields || is_preamble) ? result : std::nullopt;
 }
 
 } // namespace gr::chanest::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/common/fractional_delay.h"
 #include "dsp/link/header_receiver.h"
 #include "dsp/link/offset_search.h"
 
@@ -43,8 +44,14 @@ private:
     std::vector<cfloat> d_response;
 };
 
-/// Writes the symbols of a burst that is cut at `burst`, turned and scaled as `link` says.
-/// The burst's sample n lies at n (1 + clock). With a clock offset, this reads sinc_reach + 32
+/// The interpolator's fraction is held for this many samples, over which clocks 200 ppm apart slip
+/// by under 0.007 samples.
+constexpr int resampling_run = 32;
+/// A whole run is read, with the interpolator's taps, and its slip is rounded at either end.
+constexpr int resampling_reach = sinc_reach + resampling_run + 2;
+
+/// Writes the symbols of a burst that is cut at `burst`, derotated and scaled as `link` says.
+/// The burst's sample n lies at n (1 + clock). With a clock offset, this reads resampling_reach
 /// samples further either way.
 void cut_symbols(const frame_format& format, const cfloat* burst, const sounding& link,
                  double clock, span<cfloat> symbols);

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/link/burst_synchronizer.h"
 
-#include "dsp/common/fractional_delay.h"
-
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -15,13 +13,17 @@ namespace {
 constexpr float threshold_between_bursts = 0.06f;
 constexpr float threshold_within_burst = 0.25f;
 
+/// Channel tracking follows a slip of this many samples over a burst for nothing.
+constexpr double negligible_slip = 0.1;
+
 } // namespace
 
 burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_search)
-    : d_format(parameters), d_codec(parameters.n_data()), d_detector(d_format.preamble_period()),
+    : d_format(parameters), d_codec(parameters.n_data()),
+      d_detector(d_format.preamble_period(),
+                 d_format.preamble_prefix() + d_format.preamble_period()),
       d_acquirer(d_format, wide_search), d_drift(d_format),
-      d_lookback((repetition_detector::delay_steps + 1) * d_detector.step_len() +
-                 d_acquirer.reach_back()),
+      d_lookback(d_detector.delay() + d_detector.step_len() + d_acquirer.reach_back()),
       d_first(-d_lookback - d_format.preamble_period()), d_scan(-d_format.preamble_period()),
       d_blind_until(d_first), d_payload_end(d_first)
 {
@@ -71,7 +73,7 @@ std::int64_t burst_synchronizer::margin(const found_burst& found) const
     if (!d_drift.applies(found.n_symbols)) {
         return 0;
     }
-    return (found.end - found.cut) * drift_estimator::max_clock_offset + sinc_reach + 34;
+    return (found.end - found.cut) * drift_estimator::max_clock_offset + resampling_reach;
 }
 
 std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candidate()
@@ -94,12 +96,11 @@ std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candi
 
 bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
 {
-    const int step = d_detector.step_len();
     const int period = d_format.preamble_period();
     // A burst is complete once the search is this near its end, if its samples are all there.
     const int tail = d_acquirer.reach() + d_lookback;
     for (;;) {
-        const std::int64_t window = d_scan - repetition_detector::delay_steps * step;
+        const std::int64_t window = d_scan - d_detector.delay();
         if (d_open && !d_candidate && window >= d_open->end - margin(*d_open) - tail) {
             if (d_open->end + margin(*d_open) > d_clean_end) {
                 break;
@@ -120,16 +121,17 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
             }
             continue;
         }
-        if (d_scan + period + step > d_clean_end) {
+        if (d_scan + d_detector.reach() > d_clean_end) {
             break;
         }
         d_payload_end = d_open ? d_open->end - margin(*d_open) - period / 2 : d_payload_end;
         const float threshold =
             window < d_payload_end ? threshold_within_burst : threshold_between_bursts;
-        if (d_detector.advance(at(d_scan), threshold) > 0 && window >= d_blind_until) {
-            d_candidate = { window, d_detector.correlation() };
+        const auto correlation = d_detector.advance(at(d_scan), threshold);
+        if (correlation && window >= d_blind_until) {
+            d_candidate = { window, *correlation };
         }
-        d_scan += step;
+        d_scan += d_detector.step_len();
     }
     if (d_stream_end && d_open) {
         deliver(*std::exchange(d_open, std::nullopt), *d_stream_end, burst, symbols);
@@ -191,9 +193,8 @@ void burst_synchronizer::deliver(const found_burst& found, std::int64_t intact_e
         clock = d_drift.estimate(samples, found.n_symbols, link.frequency);
         burst.clock_ppm = 1e6 * clock;
     }
-    // Channel tracking follows a slip of a tenth of a sample for nothing.
-    cut_symbols(d_format, samples, link, std::abs(clock) * burst.n_samples > 0.1 ? clock : 0,
-                symbols);
+    const bool slips = std::abs(clock) * burst.n_samples > negligible_slip;
+    cut_symbols(d_format, samples, link, slips ? clock : 0, symbols);
 }
 
 } // namespace gr::chanest::dsp

@@ -32,9 +32,9 @@ private:
     const frame_format& d_format;
     const int d_n_lags;
     fft d_fft;
-    std::vector<cfloat> d_turned;
+    std::vector<cfloat> d_derotated;
     std::vector<cfloat> d_pilots;
-    std::vector<cfloat> d_turns;
+    std::vector<cfloat> d_phasors;
     /// For each group of symbols, the pilots' correlation across the band at lags from 1.
     std::vector<cfloat> d_correlations;
     std::vector<cfloat> d_total;

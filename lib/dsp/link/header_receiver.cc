@@ -8,6 +8,20 @@
 #include <numeric>
 
 namespace gr::chanest::dsp {
+namespace {
+
+/// Most taps hold only noise. Subtracting more than its mean turns three quarters of those off.
+constexpr float noise_oversubtraction = 1.5f;
+/// The preamble's weight in the first header symbol's channel, as in linear interpolation: it lies
+/// about one and a half times as far off as the known symbol. Later ones lie halfway between two.
+constexpr float preamble_weight = 0.42f;
+/// The pilots see a tap's change together with noise and aliases of about this share of all taps'
+/// power, so a weaker tap is hardly corrected.
+constexpr float pilot_error_share = 0.02f;
+/// Added to the noise: a header needs no more than 10 dB, and a changing channel may give no more.
+constexpr float channel_error_var = 0.1f;
+
+} // namespace
 
 header_receiver::header_receiver(const frame_format& format)
     : d_format(format), d_n_taps(format.guard_len() + 1),
@@ -54,7 +68,7 @@ void header_receiver::weigh_taps(const sounding& link)
         for (int index = 0; index < d_n_soundings; ++index) {
             strength += power(d_sounded_taps[index * d_n_taps + tap]) / d_n_soundings;
         }
-        d_weights[tap] = std::max(1 - 1.5f * noise / strength, 0.0f);
+        d_weights[tap] = std::max(1 - noise_oversubtraction * noise / strength, 0.0f);
         d_powers[tap] = d_weights[tap] * strength;
     }
 }
@@ -66,7 +80,7 @@ void header_receiver::combine_soundings(estimate kind, int index)
     for (int other = 0; other < d_n_soundings; ++other) {
         float share = (other == 0 ? 2.0f : 1.0f) / (d_n_soundings + 1);
         if (kind != estimate::all && d_n_soundings > 1) {
-            const float earlier = index == 0 ? 0.42f : 0.5f;
+            const float earlier = index == 0 ? preamble_weight : 0.5f;
             share = other == index ? earlier : other == index + 1 ? 1 - earlier : 0;
         }
         add_scaled(share, &d_sounded_taps[other * d_n_taps], d_taps.data(), d_n_taps);
@@ -96,10 +110,11 @@ void header_receiver::correct_by_pilots(int symbol, const cfloat* received)
     }
     d_inverse.execute();
 
-    // A tap changes in proportion to its power, and the pilots see it with their aliases.
+    // A tap changes in proportion to its power.
     const float total = std::accumulate(d_powers.begin(), d_powers.end(), 1e-30f);
     for (int tap = 0; tap < d_n_taps; ++tap) {
-        d_taps[tap] += d_powers[tap] / (d_powers[tap] + 0.02f * total) * d_inverse.out()[tap];
+        d_taps[tap] +=
+            d_powers[tap] / (d_powers[tap] + pilot_error_share * total) * d_inverse.out()[tap];
     }
     update_response();
 }
@@ -119,8 +134,7 @@ std::optional<header> header_receiver::receive(span<const cfloat> symbols,
     }
     weigh_taps(link);
 
-    // A header needs no more than this SINR, and a changing channel may not give more.
-    const float precision = 1 / (link.noise_var + 0.1f);
+    const float precision = 1 / (link.noise_var + channel_error_var);
     for (const estimate kind :
          { estimate::neighbours, estimate::all, estimate::neighbours_and_pilots }) {
         if (kind == estimate::all && d_n_soundings == 1) {

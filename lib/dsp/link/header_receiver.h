@@ -17,7 +17,7 @@ class header_receiver
 public:
     explicit header_receiver(const frame_format& format);
 
-    /// `symbols` holds the leading symbols, cut and turned as `link` says, and `preamble` the
+    /// `symbols` holds the leading symbols, cut and derotated as `link` says, and `preamble` the
     /// response from preamble_sounder.
     std::optional<header> receive(span<const cfloat> symbols, span<const cfloat> preamble,
                                   const sounding& link);

@@ -10,15 +10,21 @@
 namespace gr::chanest::dsp {
 namespace {
 
+/// The cyclic criterion gains from each lag that the paths span, and most channels span few.
 constexpr int cyclic_lags = 4;
+/// The rest are tried in no order: if the true offset is not among these, the ranking is noise.
 constexpr int ranked_offsets = 8;
+/// A delay counts for what it holds beyond this many times the mean, which most noise stays under.
+constexpr float noise_allowance = 2;
+/// Scores are scaled to the shortest period, so that one pair of thresholds serves all profiles.
+constexpr float scored_period = 128;
 
 } // namespace
 
 offset_search::offset_search(const frame_format& format)
     : d_format(format), d_period(format.preamble_period()), d_max_bins(d_period / 4),
       d_spectrum(d_period, fft::forward), d_response(d_period, fft::inverse),
-      d_cyclic(d_period, cyclic_lags, d_period), d_turned(2 * d_period), d_excess(d_period),
+      d_cyclic(d_period, cyclic_lags, d_period), d_derotated(2 * d_period), d_excess(d_period),
       d_ranking(2 * d_max_bins + 1)
 {
     for (const cfloat value : format.preamble_spectrum()) {
@@ -30,9 +36,9 @@ void offset_search::load(const cfloat* samples, cfloat correlation)
 {
     d_fraction = std::arg(correlation) / (2 * pi * d_period);
     const double level = std::sqrt(std::abs(cdouble(correlation)));
-    shift_frequency(samples + d_format.preamble_prefix() / 2, 1 / level, -d_fraction, d_turned);
-    std::transform(d_turned.begin(), d_turned.begin() + d_period, d_turned.begin() + d_period,
-                   d_spectrum.in(), std::plus<>());
+    shift_frequency(samples + d_format.preamble_prefix() / 2, 1 / level, -d_fraction, d_derotated);
+    std::transform(d_derotated.begin(), d_derotated.begin() + d_period,
+                   d_derotated.begin() + d_period, d_spectrum.in(), std::plus<>());
     d_spectrum.execute();
 }
 
@@ -44,10 +50,10 @@ offset_search::match offset_search::check(int bins)
     multiply_items(d_spectrum.out(), d_matched_filter.data() + head, d_response.in() + head, shift);
     d_response.execute();
 
-    // Count what each delay holds beyond twice the mean, near the strongest one.
+    // Only delays near the strongest one can be paths.
     const float scale = d_period / (energy(d_response.out(), d_period) + 1e-30f);
     for (int delay = 0; delay < d_period; ++delay) {
-        d_excess[delay] = std::max(scale * power(d_response.out()[delay]) - 2, 0.0f);
+        d_excess[delay] = std::max(scale * power(d_response.out()[delay]) - noise_allowance, 0.0f);
     }
     const int strongest = std::max_element(d_excess.begin(), d_excess.end()) - d_excess.begin();
     const int reach = std::min(d_format.guard_len(), d_period / 8);
@@ -58,7 +64,7 @@ offset_search::match offset_search::check(int bins)
 
     // The periods were taken half a prefix early, which looks like that much delay.
     const int lateness = strongest - d_format.preamble_prefix() / 2;
-    return { d_fraction + static_cast<double>(bins) / d_period, score * 128 / d_period,
+    return { d_fraction + static_cast<double>(bins) / d_period, score * scored_period / d_period,
              lateness >= d_period / 2 ? lateness - d_period : lateness };
 }
 
@@ -78,8 +84,7 @@ offset_search::match offset_search::search()
                       [&](int a, int b) { return line_at(a) > line_at(b); });
 
     match best;
-    for (auto bins = d_ranking.begin(); bins != d_ranking.end() && best.score < beyond_doubt;
-         ++bins) {
+    for (auto bins = d_ranking.begin(); bins != d_ranking.end() && best.score < certain; ++bins) {
         const match found = check(*bins);
         best = found.score > best.score ? found : best;
     }

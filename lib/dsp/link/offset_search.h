@@ -24,7 +24,7 @@ public:
 
     /// Scores from which a match is worth a header's decoding, and from which it is no accident.
     static constexpr float likely = 22;
-    static constexpr float beyond_doubt = 55;
+    static constexpr float certain = 55;
 
     explicit offset_search(const frame_format& format);
 
@@ -35,7 +35,7 @@ public:
     match check_near(double frequency);
 
     /// Checks the offsets that the conjugate-cyclic criterion ranks highest, and the others too
-    /// unless one of those is beyond doubt.
+    /// unless one of those is certain.
     match search();
 
 private:
@@ -48,7 +48,7 @@ private:
     fft d_spectrum; ///< of the two periods, added
     fft d_response;
     cyclic_cfo d_cyclic;
-    std::vector<cfloat> d_turned;
+    std::vector<cfloat> d_derotated;
     std::vector<cfloat> d_matched_filter;
     std::vector<float> d_excess;
     std::vector<int> d_ranking;

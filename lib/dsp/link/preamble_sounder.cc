@@ -7,12 +7,24 @@
 #include <cmath>
 
 namespace gr::chanest::dsp {
+namespace {
+
+/// Noise exceeds this many times its mean at one delay in 160,000.
+constexpr double path_over_floor = 12;
+/// -27 dB of the strongest path, which clears the taper's sidelobes.
+constexpr double path_under_peak = 2e-3;
+/// The SNR reads from -20 dB, where no preamble is found, to 50 dB, where rounding sets in.
+constexpr double most_noise_of_level = 0.99;
+constexpr double least_noise_of_level = 1e-5;
+
+} // namespace
 
 preamble_sounder::preamble_sounder(const frame_format& format)
     : d_format(format), d_period(format.preamble_period()),
+      // Three eighths of the delays are always left to measure the noise on.
       d_reach(std::min(format.guard_len() * 3 / 2, d_period * 5 / 16)),
-      d_spectrum(d_period, fft::forward), d_impulse(d_period, fft::inverse), d_turned(2 * d_period),
-      d_tapered_filter(d_period), d_profile(d_period)
+      d_spectrum(d_period, fft::forward), d_impulse(d_period, fft::inverse),
+      d_derotated(2 * d_period), d_tapered_filter(d_period), d_profile(d_period)
 {
     // A Hann taper keeps a path's sidelobes 31 dB down, so that they do not pass for paths.
     const int edge = format.n_occupied() / 2 * (d_period / format.fft_len());
@@ -36,15 +48,16 @@ sounding preamble_sounder::measure(const cfloat* samples, double frequency)
     sounding result;
     const int prefix = d_format.preamble_prefix();
     const cfloat* repeated = samples + prefix / 4;
-    const cdouble turn = inner_product(repeated + d_period, repeated, d_period + prefix / 2);
+    const cdouble rotation = inner_product(repeated + d_period, repeated, d_period + prefix / 2);
     result.frequency =
-        frequency + std::arg(turn * phasor(-frequency * d_period)) / (2 * pi * d_period);
+        frequency + std::arg(rotation * phasor(-frequency * d_period)) / (2 * pi * d_period);
 
     const cfloat* periods = samples + prefix / 2;
     result.level = std::max(energy(periods, 2 * d_period) / (2 * d_period), 1e-37f);
-    shift_frequency(periods, 0.5 / std::sqrt(result.level * d_period), -result.frequency, d_turned);
-    std::transform(d_turned.begin(), d_turned.begin() + d_period, d_turned.begin() + d_period,
-                   d_spectrum.in(), std::plus<>());
+    shift_frequency(periods, 0.5 / std::sqrt(result.level * d_period), -result.frequency,
+                    d_derotated);
+    std::transform(d_derotated.begin(), d_derotated.begin() + d_period,
+                   d_derotated.begin() + d_period, d_spectrum.in(), std::plus<>());
     d_spectrum.execute();
     multiply_items(d_spectrum.out(), d_tapered_filter.data(), d_impulse.in(), d_period);
     d_impulse.execute();
@@ -71,9 +84,10 @@ void preamble_sounder::locate_paths(sounding& result)
         floor += profile_at(delay);
     }
     floor /= d_period - 2 * d_reach - 1;
-    result.noise_var = std::clamp(2 * floor / d_taper_energy, 1e-5, 0.99);
+    result.noise_var =
+        std::clamp(2 * floor / d_taper_energy, least_noise_of_level, most_noise_of_level);
 
-    const double threshold = std::max(12 * floor, 2e-3 * profile_at(0));
+    const double threshold = std::max(path_over_floor * floor, path_under_peak * profile_at(0));
     int first = 0;
     int last = 0;
     double moments[3] = { 1e-30, 0, 0 };
@@ -113,16 +127,16 @@ void preamble_sounder::response(const sounding& result, span<cfloat> row)
     const int half_prefix = d_format.preamble_prefix() / 2;
     const int edge = d_format.n_occupied() / 2;
     const double slope = static_cast<double>(half_prefix + result.cut) / d_format.fft_len();
-    const span<cfloat> turns(d_turned.data(), 2 * edge + 1);
+    const span<cfloat> phasors(d_derotated.data(), 2 * edge + 1);
     fill_phasors(phasor(-slope * edge - result.frequency * (half_prefix - result.cut)), slope,
-                 turns);
+                 phasors);
 
     const int spacing = d_period / d_format.fft_len();
     for (int position = 0; position < d_format.n_occupied(); ++position) {
         const int carrier = d_format.carriers()[position];
         const int bin = bin_of(carrier * spacing, d_period);
         row[position] = d_spectrum.out()[bin] * std::conj(d_format.preamble_spectrum()[bin]) *
-                        turns[carrier + edge];
+                        phasors[carrier + edge];
     }
 }
 

@@ -32,7 +32,7 @@ public:
     sounding measure(const cfloat* samples, double frequency);
 
     /// Writes the channel on the occupied carriers, not smoothed, as a stream sees it that is
-    /// cut and turned as `result` says and scaled to a level of 1.
+    /// cut and derotated as `result` says and scaled to a level of 1.
     void response(const sounding& result, span<cfloat> row);
 
 private:
@@ -45,7 +45,7 @@ private:
     const int d_reach; ///< a little past the guard, to be able to say that it is too short
     fft d_spectrum;
     fft d_impulse;
-    std::vector<cfloat> d_turned;
+    std::vector<cfloat> d_derotated;
     std::vector<cfloat> d_tapered_filter;
     std::vector<float> d_profile;
     double d_taper_energy = 0;

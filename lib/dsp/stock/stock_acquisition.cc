@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/stock/stock_acquisition.h"
 
-#include <volk/volk.h>
+#include "dsp/common/vector_ops.h"
 
 #include <algorithm>
 #include <cmath>
@@ -9,19 +9,35 @@
 #include <numeric>
 
 namespace gr::chanest::dsp {
+namespace {
+
+/// Carriers that make up less than one in this many of the sounded ones are too few to rely on.
+constexpr int few_carriers = 4;
+/// Samples by which band-limiting widens a response that fills the prefix.
+constexpr int response_skirts = 3;
+/// Keeps the likelihood ratio finite on noiseless input.
+constexpr float most_compact = 0.9999F;
+/// The log-likelihood ratio that confirms a burst: odds of 60,000 to 1 against noise.
+/// Few carriers cannot make a sharp response, however clean, so they need less.
+constexpr float confirming_ratio = 11;
+constexpr float confirming_ratio_per_bin = 0.3F;
+/// The products can rank the true offset behind a neighbour or two at low SNR.
+constexpr int shifts_tried = 3;
+/// A path stands 7 dB over the floor, which one noise tap in 150 does, and within 30 dB of the
+/// strongest. The strongest always counts.
+constexpr float tap_over_floor = 5;
+constexpr float tap_under_peak = 1e-3F;
+/// The cost of being off centre is small enough only to choose among windows that lose nothing.
+constexpr float centring_weight = 0.02F;
+
+} // namespace
 
 void transform_derotated(const cfloat* samples, double cfo_carriers, double elapsed_samples,
                          fft& transform)
 {
     const double cycles_per_sample = -cfo_carriers / transform.size();
-    const auto step = static_cast<cfloat>(phasor(cycles_per_sample));
-    auto phase = static_cast<cfloat>(phasor(cycles_per_sample * elapsed_samples));
-    // The unaligned kernel always, since the aligned one may round otherwise.
-#if VOLK_VERSION >= 030100
-    volk_32fc_s32fc_x2_rotator2_32fc_u(transform.in(), samples, &step, &phase, transform.size());
-#else
-    volk_32fc_s32fc_x2_rotator_32fc_u(transform.in(), samples, step, &phase, transform.size());
-#endif
+    shift_frequency(samples, phasor(cycles_per_sample * elapsed_samples), cycles_per_sample,
+                    { transform.in(), static_cast<std::size_t>(transform.size()) });
     transform.execute();
 }
 
@@ -51,10 +67,10 @@ stock_acquisition::stock_acquisition(const stock_waveform& waveform)
         }
     }
     d_sounded_bins = sounded[0] + sounded[1];
-    d_words_overlap = 4 * shared >= d_sounded_bins;
+    d_words_overlap = few_carriers * shared >= d_sounded_bins;
 
     // Sounded on every other carrier only, the impulse response repeats after half a symbol.
-    const bool aliased = 4 * std::min(sounded[0], sounded[1]) < d_sounded_bins;
+    const bool aliased = few_carriers * std::min(sounded[0], sounded[1]) < d_sounded_bins;
     const int period = aliased ? d_fft_len / 2 : d_fft_len;
     d_first_delay = d_cp_len - d_cp_len / 2 - period / 2;
     d_profile.resize(period);
@@ -138,7 +154,8 @@ stock_acquisition::compactness stock_acquisition::test_profile()
     const float bins = std::min(static_cast<float>(d_sounded_bins),
                                 2 * second_moment * second_moment / fourth_moment);
 
-    const int widest = std::clamp(d_cp_len + 3, period / 4, period * 5 / 8);
+    // A response that fills much more than half of the delays cannot be told from noise.
+    const int widest = std::clamp(d_cp_len + response_skirts, period / 4, period * 5 / 8);
     for (int width = 1; width < 2 * widest; width *= 2) {
         const int taps = std::min(width, widest);
         float inside = 0;
@@ -147,7 +164,7 @@ stock_acquisition::compactness stock_acquisition::test_profile()
         }
         // The likelihood ratio of two noise levels, inside and outside, against one.
         const float expected = static_cast<float>(taps) / static_cast<float>(period);
-        const float found = std::min(inside / total, 0.9999F);
+        const float found = std::min(inside / total, most_compact);
         const float ratio = bins * (expected * std::log(expected / found) +
                                     (1 - expected) * std::log((1 - expected) / (1 - found)));
         if (found > expected && ratio > best.log_likelihood) {
@@ -162,7 +179,8 @@ stock_acquisition::compactness stock_acquisition::test_profile()
 void stock_acquisition::choose_timing(float floor, burst_lock& lock)
 {
     const float peak = *std::max_element(d_profile.begin(), d_profile.end());
-    const float level = std::min(std::max(5 * floor, 1e-3F * peak), 0.5F * peak);
+    const float level =
+        std::min(std::max(tap_over_floor * floor, tap_under_peak * peak), 0.5F * peak);
     float total = 0;
     float moment = 0;
     d_paths.clear();
@@ -184,8 +202,9 @@ void stock_acquisition::choose_timing(float floor, burst_lock& lock)
         float cost = 0;
         for (const int path : d_paths) {
             const float off_centre = std::abs(static_cast<float>(path - first) - half_prefix);
-            cost += d_profile[path] * (std::max(off_centre - half_prefix, 0.0F) +
-                                       0.02F * off_centre * off_centre / (half_prefix + 1));
+            cost +=
+                d_profile[path] * (std::max(off_centre - half_prefix, 0.0F) +
+                                   centring_weight * off_centre * off_centre / (half_prefix + 1));
         }
         if (cost < least) {
             least = cost;
@@ -225,10 +244,9 @@ std::optional<burst_lock> stock_acquisition::acquire(span<const cfloat> samples,
             std::sqrt(power(d_neighbours[2 * i])) + std::sqrt(power(d_across[2 * i]));
     }
 
-    // Few carriers cannot make a sharp response, however clean they are.
-    float to_beat = std::min(11.0F, 0.3F * static_cast<float>(d_sounded_bins));
+    float to_beat =
+        std::min(confirming_ratio, confirming_ratio_per_bin * static_cast<float>(d_sounded_bins));
     std::optional<burst_lock> lock;
-    constexpr int shifts_tried = 3;
     for (int attempt = 0; attempt < shifts_tried; attempt++) {
         const auto top = std::max_element(d_shift_scores.begin(), d_shift_scores.end());
         const int shift = 2 * static_cast<int>(top - d_shift_scores.begin());

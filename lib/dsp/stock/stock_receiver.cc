@@ -5,12 +5,22 @@
 #include <utility>
 
 namespace gr::chanest::dsp {
+namespace {
+
+/// Noise passes this many times its mean once in a few thousand samples, which acquisition can
+/// afford to refute. The bounds keep the threshold reachable in a short window, and above what
+/// payload gives in a long one.
+float stock_threshold(int window_len) { return std::clamp(5.5f / window_len, 0.04f, 0.5f); }
+
+} // namespace
 
 stock_receiver::stock_receiver(stock_waveform::parameters parameters, int repair_tries)
-    : d_waveform(std::move(parameters)), d_detector(d_waveform.fft_len(), d_waveform.cp_len()),
-      d_acquisition(d_waveform), d_demodulator(d_waveform, repair_tries),
-      d_samples(2 * d_waveform.symbol_len()), d_origin(-2 * d_waveform.symbol_len()),
-      d_position(d_waveform.symbol_len())
+    : d_waveform(std::move(parameters)),
+      d_detector(d_waveform.fft_len() / 2, d_waveform.fft_len() / 2 + d_waveform.cp_len()),
+      d_threshold(stock_threshold(d_detector.window_len())), d_acquisition(d_waveform),
+      d_demodulator(d_waveform, repair_tries), d_samples(2 * d_waveform.symbol_len()),
+      d_origin(-2 * d_waveform.symbol_len()), d_position(d_waveform.symbol_len()),
+      d_scan(d_position)
 {
 }
 
@@ -21,6 +31,7 @@ void stock_receiver::push(span<const cfloat> samples)
         d_samples.erase(d_samples.begin(), d_samples.begin() + spent);
         d_origin += spent;
         d_position -= spent;
+        d_scan -= spent;
         d_window -= d_pending ? spent : 0;
     }
     const std::size_t kept = d_samples.size();
@@ -49,20 +60,28 @@ span<const cfloat> stock_receiver::from(std::size_t index) const
 
 bool stock_receiver::lock_next()
 {
-    // The search stops where the sync words and the header of a candidate still fit, however late
-    // acquisition puts their windows. The shortest burst is then found without a sample after it.
-    const std::size_t latest_window = d_waveform.cp_len() + d_waveform.fft_len() / 2;
-    const std::size_t reserve = latest_window +
-                                d_demodulator.samples_for(d_waveform.header_row() + 1) -
-                                d_detector.lookahead();
-    if (d_samples.size() < reserve) {
-        return false;
+    // The sync words and the header must fit, however late acquisition puts their windows.
+    const std::size_t head_len = d_waveform.cp_len() + d_waveform.fft_len() / 2 +
+                                 d_demodulator.samples_for(d_waveform.header_row() + 1);
+    if (d_scan < d_position) {
+        d_detector.restart();
+        d_scan = d_position;
     }
-    const span<const cfloat> searchable(d_samples.data(), d_samples.size() - reserve);
-    while (const auto candidate = d_detector.find(searchable, d_position)) {
-        const auto lock = d_acquisition.acquire(from(candidate->start), candidate->correlation);
+    for (;;) {
+        for (; !d_candidate && d_scan + d_detector.reach() <= d_samples.size();
+             d_scan += d_detector.step_len()) {
+            const auto peak = d_detector.advance(&d_samples[d_scan], d_threshold);
+            if (d_scan >= d_position + d_detector.delay()) {
+                d_position = d_scan - d_detector.delay();
+                d_candidate = peak;
+            }
+        }
+        if (!d_candidate || d_position + head_len > d_samples.size()) {
+            return false;
+        }
+        const auto lock = d_acquisition.acquire(from(d_position), *std::exchange(d_candidate, {}));
         if (lock) {
-            d_window = candidate->start + lock->window_offset;
+            d_window = d_position + lock->window_offset;
             d_position = std::max(d_position, d_window + d_waveform.fft_len() / 2);
             d_pending = burst();
             d_pending->first_sample =
@@ -72,7 +91,6 @@ bool stock_receiver::lock_next()
             return true;
         }
     }
-    return false;
 }
 
 std::optional<stock_receiver::burst> stock_receiver::next()

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/stock/half_symbol_detector.h"
+#include "dsp/front/repetition_detector.h"
 #include "dsp/stock/stock_acquisition.h"
 #include "dsp/stock/stock_demodulator.h"
 
@@ -44,13 +44,16 @@ private:
     span<const cfloat> from(std::size_t index) const;
 
     stock_waveform d_waveform;
-    half_symbol_detector d_detector;
+    repetition_detector d_detector;
+    float d_threshold;
     stock_acquisition d_acquisition;
     stock_demodulator d_demodulator;
 
     std::vector<cfloat> d_samples;
-    std::int64_t d_origin;  // where d_samples begins in the stream
-    std::size_t d_position; // of the search; a symbol before it is kept too
+    std::int64_t d_origin;             // where d_samples begins in the stream
+    std::size_t d_position;            // no burst starts before it; a symbol before it is kept too
+    std::size_t d_scan;                // the detector's next step
+    std::optional<cfloat> d_candidate; // the correlation of one at d_position
     bool d_finished = false;
     std::optional<burst> d_pending; // has a header, and waits for the rest of its samples
     std::size_t d_window = 0;       // the first FFT window of d_pending
