@@ -27,8 +27,8 @@ templates:
 
 documentation: |-
   Puts together the file that File Sender or 'chanest tx' sends, and checks its hash. Each packet
-  goes to its place at once, and repeats fill the gaps. Only the first file that is seen is
-  received.
+  goes to its place at once, and repeats or repair packets fill the gaps. Only the first file that
+  is seen is received.
 
   File: replaced when the first packet arrives, unless a File Sender is sending that very file.
   With none, the file is checked and not kept.

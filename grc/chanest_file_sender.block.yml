@@ -16,6 +16,10 @@ parameters:
   label: Times (0 for ever)
   dtype: int
   default: '0'
+- id: redundancy
+  label: Redundancy (0.3 for 30%)
+  dtype: real
+  default: '0'
 
 inputs:
 - label: sent
@@ -28,14 +32,18 @@ outputs:
 asserts:
 - ${ 1 <= packet_size <= 65519 }
 - ${ repeat >= 0 }
+- ${ 0 <= redundancy <= 3 }
 
 templates:
   imports: from gnuradio.chanest import companion
-  make: companion.file_sender(${path}, ${packet_size}, ${repeat})
+  make: companion.file_sender(${path}, ${packet_size}, ${repeat}, ${redundancy})
 
 documentation: |-
   Cuts a file into the packets that File Receiver and 'chanest rx' put together. With no file, it
   sends 60,000 bytes of test data.
+
+  Redundancy: repair packets after each copy, of which any stands in for any that was lost. They
+  need the Python package raptorq, at both ends.
 
   Connect 'sent' to the output of the Link Transmitter or the framer. Each burst that ends there
   releases another packet, so no queue grows, however large the file or slow the radio.

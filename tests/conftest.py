@@ -60,3 +60,15 @@ def chanest_main(tmp_path, monkeypatch, capsys):
         return subprocess.CompletedProcess(args, code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def chanest_line(chanest_main):
+    """Runs a command line that must give the exit code `code`."""
+
+    def run(line, code=0):
+        result = chanest_main(*line.split())
+        assert result.returncode == code, result.stderr
+        return result
+
+    return run

@@ -21,16 +21,10 @@ PROFILES = ["ksp", "mobile"]
 
 
 @pytest.fixture
-def run(chanest_main):
-    """Runs a command line that must give `code`, in a folder that holds the file `sent`."""
+def run(chanest_line):
+    """`chanest_line`, in a folder that holds the file `sent`."""
     Path("sent").write_bytes(DATA)
-
-    def run(line, code=0):
-        result = chanest_main(*line.split())
-        assert result.returncode == code, result.stderr
-        return result
-
-    return run
+    return chanest_line
 
 
 @pytest.fixture

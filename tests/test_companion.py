@@ -73,6 +73,17 @@ def test_the_sender_gives_the_samples_of_tx_and_ends_the_flowgraph(chanest_main,
     assert sender.summary() == "sent, 20,001 bytes: sent 2.0 times, in 202 packets"
 
 
+def test_the_receiver_repairs_what_the_senders_redundancy_covers():
+    sender = companion.file_sender("sent", repeat=1, redundancy=0.3)
+    published, receiver = blocks.message_debug(), companion.file_receiver("out")
+    graph = transmitter(sender, blocks.null_sink(8))
+    graph.msg_connect(sender, "pdus", published, "store")
+    run_to_the_end(graph)
+    assert sender.summary() == "sent, 20,001 bytes: sent 1.0 times, in 132 packets"
+    deliver(receiver, "pdus", map(published.get_message, range(25, published.num_messages())))
+    assert (receiver.is_intact, Path("out").read_bytes()) == (True, DATA)
+
+
 def test_a_slow_radio_holds_the_sender_back():
     sender, throttle = companion.file_sender(), blocks.throttle(8, 20e3)
     graph = transmitter(sender, throttle)

@@ -1,25 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Seeded fuzzing of file reassembly and the recording readers.
-
-CHANEST_FUZZ_ROUNDS=20000 makes it a long run.
-"""
+"""Seeded fuzzing of file reassembly and the recording readers."""
 
 import contextlib
 import copy
 import io
 import json
-import os
 import random
 
 import numpy as np
 import pytest
+from fuzzing import ROUNDS, mutate
 from gnuradio.chanest.errors import InputError
 from gnuradio.chanest.recordings import create_recording, open_recording
 from gnuradio.chanest.transfer import Assembler, OutgoingFile
 from recorders import save_with_meta_sink
 
-ROUNDS = int(os.environ.get("CHANEST_FUZZ_ROUNDS", "300"))
-EDGES = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\x01\0", b"\x03\0", b"\xfe\xff"]
 VALUES = [
     None,
     True,
@@ -38,16 +33,6 @@ VALUES = [
     [1],
     {},
 ]
-
-
-def mutate(rng, data, span):
-    data = bytearray(data)
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(min(span, len(data)) + 1)
-        new = rng.choice([rng.randbytes(rng.randint(1, 4)), rng.choice(EDGES)])
-        end = rng.choices([at + len(new), at, at + 9, len(data)], [12, 1, 1, 1])[0]
-        data[at:end] = new
-    return bytes(data)
 
 
 def save(path):

@@ -11,6 +11,7 @@ from ..files import PathLike, check_writable, refuse_overlap
 from ..profiles import BUILT_IN
 from ..radios import is_address
 from ..recordings import FORMATS, Recording, open_recording, recording_files
+from ..transfer.stream_ends import is_udp
 from ..units import parse_integer, parse_number
 
 DEFAULT_SAMPLE_RATE = 1.25e6
@@ -111,7 +112,7 @@ def profile_file(profile: str | None) -> str | None:
 
 
 def _files(paths: Iterable[PathLike | None], format: str | None = None) -> list[Path]:
-    named = (path for path in paths if path is not None and not is_address(path))
+    named = (path for path in paths if path is not None and not (is_address(path) or is_udp(path)))
     return [file for path in named for file in recording_files(path, format)]
 
 

@@ -13,8 +13,11 @@ from ..profiles import BUILT_IN, load_profile
 from ..radios.receiver import Receiver
 from ..recordings import SampleInput
 from ..transfer import DEFAULT_MAX_SIZE, MAX_FILE_BYTES, Assembler
+from ..transfer.delivery import Delivery
 from ..transfer.reception import Reception
 from ..transfer.report import Tally
+from ..transfer.stream_decoder import StreamDecoder
+from ..transfer.stream_ends import is_udp
 from ..units import counted
 from ._link_options import add_link_options, link_search, link_settings
 from ._options import add_input_options, check_outputs, integer, profile_file
@@ -41,11 +44,17 @@ def _file_id(text: str) -> bytes:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help=ADDRESS_HELP)
-    parser.add_argument("output", metavar="OUTPUT", help="the file to write, or - for stdout")
+    parser.add_argument(
+        "output",
+        metavar="OUTPUT",
+        help="the file to write, - for stdout, or for a stream udp://HOST:PORT",
+    )
     add_input_options(parser)
     add_link_options(parser, "found, up to a fifth of the link's rate", recognises=True)
     parser.add_argument(
-        "--until-whole", action="store_true", help="stop as soon as the whole file has arrived"
+        "--until-whole",
+        action="store_true",
+        help="stop as soon as the whole file has arrived, or the stream has ended",
     )
     parser.add_argument(
         "--file-id",
@@ -66,6 +75,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @clean_stdout()
 def run(args: argparse.Namespace) -> int:
+    if is_udp(args.input):
+        raise InputError(f"{args.input}: samples travel by ZeroMQ, as in tcp://127.0.0.1:5555")
+    if is_udp(args.output) and args.file_id:
+        raise InputError(f"{args.output} takes a stream, and --file-id asks for a file")
     check_outputs(
         [args.input, profile_file(args.profile)], [args.output, args.report, args.annotations]
     )
@@ -81,28 +94,43 @@ def run(args: argparse.Namespace) -> int:
     with (
         on_interrupt(samples.finish) as interrupted,
         Measurements(args, samples, profile, search) as measurements,
-        Assembler(args.output, max_size=args.max_size, file_id=args.file_id) as assembler,
+        Delivery(args.output, args.max_size, args.file_id) as delivery,
     ):
         reception = Reception(samples, search)
-        advised = _receive(args, samples, reception, assembler, measurements, tally)
-        is_intact = assembler.verify()
+        advised = _receive(args, samples, reception, delivery, measurements, tally)
+        is_intact = delivery.finish()
         measurements.save()
 
     out = sys.stderr if is_stdout(args.output) or is_stdout(args.report) else sys.stdout
-    if assembler.size:
-        _summarise(out, samples, assembler, tally)
+    if delivery.has_started:
+        _summarise(out, samples, delivery, tally)
     try:
         reception.source.check()
     except (DataError, InputError) as error:
         if not is_intact:
-            raise (DataError(str(error)) if assembler.size else error) from None
+            raise (DataError(str(error)) if delivery.has_started else error) from None
         log.warning("%s", error)
-    if not assembler.size:
+    if not delivery.has_started:
         if not reception.source.n_read and not interrupted.is_set():
             raise InputError(f"{samples.name} is empty")
         raise DataError(
-            "nothing was received" if advised else _why_nothing(reception, assembler, tally)
+            "nothing was received" if advised else _why_nothing(reception, delivery, tally)
         )
+    if delivery.stream:
+        _judge_stream(delivery.stream, interrupted.is_set())
+    else:
+        _judge_file(args, delivery.file, is_intact)
+    return 0
+
+
+def _judge_stream(stream: StreamDecoder, interrupted: bool) -> None:
+    if stream.n_lost:
+        raise DataError(f"the stream has gaps: it lacks {counted(stream.n_lost, 'packet')}")
+    if not stream.ended and not interrupted:
+        raise DataError("the samples ended before the stream did")
+
+
+def _judge_file(args: argparse.Namespace, assembler: Assembler, is_intact: bool) -> None:
     if not assembler.is_whole:
         lacking = assembler.size - assembler.received
         raise DataError(
@@ -112,14 +140,13 @@ def run(args: argparse.Namespace) -> int:
         raise DataError(
             f"{args.output} does not match its id: the file changed, or packets were forged"
         )
-    return 0
 
 
 def _receive(
     args: argparse.Namespace,
     samples: SampleInput,
     reception: Reception,
-    assembler: Assembler,
+    delivery: Delivery,
     measurements: Measurements,
     tally: Tally,
 ) -> bool:
@@ -128,26 +155,31 @@ def _receive(
     with reception.running() as batches, Progress(samples.n_samples, "S") as bar:
         for batch in batches:
             for burst, packet in batch:
-                burst["file_offset"] = None if packet is None else assembler.add(packet)
+                burst["file_offset"] = None if packet is None else delivery.add(packet)
+            delivery.flush(reception.source.is_live)
             if bursts := [burst for burst, _ in batch]:
-                assembler.flush()
                 tally.add(bursts)
                 measurements.add(bursts)
-            if args.until_whole and assembler.is_whole:
+            if args.until_whole and delivery.is_complete:
                 break
             # A live input has no end at which to explain itself.
-            is_stuck = not assembler.size and tally.n_bursts >= _BURSTS_BEFORE_ADVICE
+            is_stuck = not delivery.has_started and tally.n_bursts >= _BURSTS_BEFORE_ADVICE
             if is_stuck and not advised and samples.n_samples is None:
-                log.warning("%s", _why_nothing(reception, assembler, tally))
+                log.warning("%s", _why_nothing(reception, delivery, tally))
                 advised = True
-            share = assembler.received / max(assembler.size, 1)
-            bar.show(reception.source.n_read, f"{tally.n_bursts:,} bursts, {share:.0%} of file")
+            bar.show(reception.source.n_read, f"{tally.n_bursts:,} bursts, {_progress(delivery)}")
     return advised
 
 
-def _why_nothing(reception: Reception, assembler: Assembler, tally: Tally) -> str:
-    if assembler.n_ignored:
-        return f"no packet was accepted: {assembler.ignored_because}"
+def _progress(delivery: Delivery) -> str:
+    if delivery.stream:
+        return f"{delivery.stream.size:,} bytes, {delivery.stream.n_lost:,} packets lost"
+    return f"{delivery.file.received / max(delivery.file.size, 1):.0%} of file"
+
+
+def _why_nothing(reception: Reception, delivery: Delivery, tally: Tally) -> str:
+    if delivery.n_ignored:
+        return f"no packet was accepted: {delivery.ignored_because}"
     search = reception.search
     if not tally.n_bursts:
         return f"no bursts found in {reception.source.name}: {search.why_no_bursts()}"
@@ -157,18 +189,22 @@ def _why_nothing(reception: Reception, assembler: Assembler, tally: Tally) -> st
     return f"{found}: {tally.usual_cause}" if tally.usual_cause else found
 
 
-def _summarise(out: TextIO, samples: SampleInput, assembler: Assembler, tally: Tally) -> None:
-    line = (
-        f"received {assembler.received:,} of {assembler.size:,} bytes"
-        f" from {counted(tally.n_bursts, 'burst')}, {tally.n_damaged:,} of them damaged"
-    )
+def _summarise(out: TextIO, samples: SampleInput, delivery: Delivery, tally: Tally) -> None:
+    file, stream = delivery.file, delivery.stream
+    what = f"{file.received:,} of {file.size:,} bytes"
+    if stream:
+        what = f"a stream of {counted(stream.size, 'byte')}"
+    line = f"received {what} from {counted(tally.n_bursts, 'burst')}"
+    line += f", {tally.n_damaged:,} of them damaged"
+    if stream:
+        line += f"; {counted(stream.n_repaired, 'packet')} repaired, {stream.n_lost:,} lost"
     if isinstance(samples, Receiver):
         line += f"; {counted(samples.n_overflows, 'overflow')}"
         line += f", {samples.n_lost_samples:,} samples lost" if samples.n_lost_samples else ""
     print(line, file=out)
-    for start, end in assembler.missing():
+    for start, end in file.missing():
         print(f"missing bytes {start}-{end - 1}", file=out)
-    if assembler.n_ignored:
+    if delivery.n_ignored:
         log.warning(
-            "ignored %s: %s", counted(assembler.n_ignored, "packet"), assembler.ignored_because
+            "ignored %s: %s", counted(delivery.n_ignored, "packet"), delivery.ignored_because
         )

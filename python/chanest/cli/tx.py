@@ -4,35 +4,56 @@
 import argparse
 import contextlib
 import logging
+import math
+import os
+import stat
 import sys
-from collections.abc import Iterator
+import threading
 
 from ..errors import DataError, InputError
 from ..files import is_stdout, is_stream
 from ..link import link_tx
 from ..profiles import load_profile
-from ..radios import is_address, is_device, is_socket
-from ..radios.transmitter import Transmitter
-from ..rate_conversion import RateConversion
-from ..recordings import RecordingSink, Writer, create_recording
-from ..recordings.encoding import Encoding
+from ..radios import is_address
 from ..transfer import DEFAULT_MAX_SIZE, MAX_PACKET_SIZE, open_outgoing
+from ..transfer.erasure_code import MAX_REDUNDANCY
+from ..transfer.live import LiveTransmission
+from ..transfer.stream_encoder import StreamEncoder
+from ..transfer.stream_ends import is_udp, open_stream_input
+from ..transfer.stream_sender import StreamSender
 from ..transfer.transmission import Transmission
 from ..units import counted, format_si
-from ._link_options import add_link_options, link_settings
-from ._options import add_format, check_outputs, integer, positive, profile_file
+from ._link_options import add_link_options
+from ._options import add_format, check_outputs, integer, number, positive, profile_file
 from ._progress import Progress
-from ._radio_options import ADDRESS_HELP, add_radio_options, clean_stdout, on_interrupt, tuning
+from ._radio_options import ADDRESS_HELP, add_radio_options, clean_stdout, on_interrupt
+from ._tx_output import SampleOutput
 
 log = logging.getLogger(__name__)
+
+_DESCRIPTION = "Bursts from chanest tx, {}"
 
 
 def _repeat(text: str) -> int | None:
     return None if text.lower() == "forever" else integer(1)(text)
 
 
+def _redundancy(text: str) -> float:
+    if text.lower() == "forever":
+        return math.inf
+    if not text.endswith("%") or not 0 <= (share := number(text[:-1]) / 100) <= MAX_REDUNDANCY:
+        raise argparse.ArgumentTypeError(
+            f"must be from 0% to {MAX_REDUNDANCY:.0%}, with the % sign, or 'forever', not {text}"
+        )
+    return share
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help="the file to send, or - for standard input")
+    parser.add_argument(
+        "input",
+        metavar="INPUT",
+        help="the file to send, - for standard input, or with --stream udp://HOST:PORT",
+    )
     parser.add_argument("output", metavar="OUTPUT", help=ADDRESS_HELP)
     parser.add_argument(
         "--packet-size",
@@ -62,6 +83,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="send the file N times, or 'forever' (default: 1)",
     )
     parser.add_argument(
+        "--redundancy",
+        type=_redundancy,
+        default=0.0,
+        metavar="N%",
+        help="add so many repair packets, which stand in for any that are lost, or 'forever'",
+    )
+    parser.add_argument(
+        "--stream", action="store_true", help="send what arrives from a pipe or UDP, as it arrives"
+    )
+    parser.add_argument(
         "--rate",
         type=positive,
         metavar="HZ",
@@ -74,87 +105,101 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @clean_stdout()
 def run(args: argparse.Namespace) -> int:
-    to_file = not is_address(args.output) and not is_stream(args.output)
-    if to_file and args.repeat is None:
-        raise InputError("--repeat forever would fill the disk; it is for radios and pipes")
-    if is_address(args.output) and args.format not in (None, "cf32"):
-        raise InputError(f"{args.output} takes cf32; --format is for recordings and pipes")
-    if is_stdout(args.output) and sys.stdout.isatty():
-        raise InputError("standard output is a terminal; pipe the samples into a program")
-    check_outputs([args.input, profile_file(args.profile)], [args.output], args.format)
+    _check(args)
     loaded = load_profile(args.profile)
-    settings = tuning(args, args.output, loaded.sample_rate)
-    radio = Transmitter(args.output, settings) if is_device(args.output) else None
-    profile, conversion = link_settings(args, loaded, (radio or settings).sample_rate, args.output)
-    if conversion.wraps:
-        log.warning(
-            "at this --offset the signal wraps round the edge of the band, where a radio would "
-            "cut it in two; give a --rate above the --link-rate"
-        )
     try:
-        link = link_tx(profile, args.mcs, args.gap)
+        loaded.burst_len(1, args.mcs)
     except ValueError as error:
         raise InputError(str(error)) from None
-
-    with open_outgoing(args.input, args.packet_size) as outgoing:
-        if outgoing.size > DEFAULT_MAX_SIZE:
-            log.warning("the receiver will need --max-size %d", outgoing.size)
-        transmission = Transmission(outgoing, link, args.mcs, args.gap, args.repeat)
-        # An endless transmission also ends well when the pipe's reader has had enough.
-        endings = [BrokenPipeError] if args.repeat is None else []
-        with on_interrupt(transmission.cancelled.set), contextlib.suppress(*endings):
-            _send(args, transmission, conversion, radio)
-
-    copies = transmission.n_sent / transmission.samples_per_copy
-    underflows = radio.n_underflows if radio else None
+    output = SampleOutput(args, loaded)
+    what, seconds, last_words = (_send_stream if args.stream else _send_file)(args, output)
+    underflows = output.radio.n_underflows if output.radio else None
     print(
-        f"sent {counted(outgoing.size, 'byte')} in {counted(outgoing.n_packets, 'packet')}"
-        + ("" if copies == 1 else f", {round(copies, 1):g} times")
-        + f": {transmission.n_sent / conversion.link_rate:.3f} s"
-        + f" at {format_si(conversion.sample_rate, 'S/s')}"
+        f"sent {what}: {seconds:.3f} s at {format_si(output.conversion.sample_rate, 'S/s')}"
         + ("" if underflows is None else f", {counted(underflows, 'underflow')}")
-        + f", file id {outgoing.file_id.hex()}",
+        + last_words,
         file=sys.stderr if is_stdout(args.output) else sys.stdout,
     )
     return 0
 
 
-def _send(
-    args: argparse.Namespace,
-    transmission: Transmission,
-    conversion: RateConversion,
-    radio: Transmitter | None,
-) -> None:
-    with contextlib.ExitStack() as stack:
-        bar = stack.enter_context(Progress(transmission.n_samples, "S"))
-        if radio:
-            transmission.run(conversion, radio, bar.show)
-        else:
-            sink = RecordingSink(stack.enter_context(_writer(args, transmission, conversion)))
-            transmission.run(conversion, sink, bar.show)
-            sink.check()
-        if transmission.cancelled.is_set():
-            if args.repeat is not None:
-                raise KeyboardInterrupt
-        elif transmission.n_sent != transmission.n_samples:
+def _check(args: argparse.Namespace) -> None:
+    is_endless = args.redundancy == math.inf
+    if args.stream and (is_endless or args.repeat != 1):
+        raise InputError("a stream goes out once; protect it with --redundancy 25% or the like")
+    if is_endless and args.repeat not in (1, None):
+        raise InputError("--redundancy forever never ends, so --repeat has nothing to count")
+    if (is_endless or args.repeat is None) and not (
+        is_address(args.output) or is_stream(args.output)
+    ):
+        option = "--redundancy" if is_endless else "--repeat"
+        raise InputError(f"{option} forever would fill the disk; it is for radios and pipes")
+    if is_udp(args.input) and not args.stream:
+        raise InputError(f"{args.input} has no end, and so needs --stream")
+    if is_udp(args.output):
+        raise InputError(f"{args.output}: samples travel by ZeroMQ, as in tcp://127.0.0.1:5555")
+    if is_address(args.output) and args.format not in (None, "cf32"):
+        raise InputError(f"{args.output} takes cf32; --format is for recordings and pipes")
+    if is_stdout(args.output) and sys.stdout.isatty():
+        raise InputError("standard output is a terminal; pipe the samples into a program")
+    check_outputs([args.input, profile_file(args.profile)], [args.output], args.format)
+
+
+def _send_file(args: argparse.Namespace, output: SampleOutput) -> tuple[str, float, str]:
+    """Returns what was sent, its air time, and the end of the summary."""
+    repeat = None if args.redundancy == math.inf else args.repeat
+    redundancy = min(args.redundancy, MAX_REDUNDANCY)
+    with open_outgoing(args.input, args.packet_size, redundancy=redundancy) as outgoing:
+        if outgoing.size > DEFAULT_MAX_SIZE:
+            log.warning("the receiver will need --max-size %d", outgoing.size)
+        link = link_tx(output.profile, args.mcs, args.gap)
+        transmission = Transmission(outgoing, link, args.mcs, args.gap, repeat)
+        cancelled = transmission.cancelled
+        with (
+            on_interrupt(cancelled.set),
+            # An endless transmission also ends well when the pipe's reader has had enough.
+            contextlib.suppress(*[BrokenPipeError] * (repeat is None)),
+            Progress(transmission.n_samples, "S") as bar,
+            output.open(cancelled, _DESCRIPTION.format(args.mcs)) as sink,
+        ):
+            transmission.run(output.conversion, sink, bar.show)
+            if cancelled.is_set():
+                if repeat is not None:
+                    raise KeyboardInterrupt
+            elif transmission.n_sent != transmission.n_samples:
+                raise DataError(f"{args.output} stopped taking samples")
+
+    copies = transmission.n_sent / transmission.samples_per_copy
+    what = f"{counted(outgoing.size, 'byte')} in {counted(outgoing.n_packets, 'packet')}"
+    if outgoing.n_repair_packets:
+        what += f" and {outgoing.n_repair_packets:,} for repair"
+    if copies != 1:
+        what += f", {round(copies, 1):g} times"
+    seconds = transmission.n_sent / output.conversion.link_rate
+    return what, seconds, f", file id {outgoing.file_id.hex()}"
+
+
+def _send_stream(args: argparse.Namespace, output: SampleOutput) -> tuple[str, float, str]:
+    """As `_send_file`. Ctrl-C ends the stream in order, as the end of a pipe does."""
+    encoder, cancelled = StreamEncoder(args.packet_size, args.redundancy), threading.Event()
+    real_time = _is_live(args.output)
+    with (
+        open_stream_input(args.input, args.packet_size) as read,
+        on_interrupt(lambda: None) as interrupted,
+        contextlib.suppress(BrokenPipeError),
+        Progress(None, "B") as bar,
+        output.open(cancelled, _DESCRIPTION.format(args.mcs)) as sink,
+        LiveTransmission(
+            output.profile, args.gap, output.conversion, sink, cancelled, real_time=real_time
+        ) as transmission,
+    ):
+        if not StreamSender(encoder, transmission, args.mcs, interrupted).run(read, bar.show):
             raise DataError(f"{args.output} stopped taking samples")
+    return f"a stream of {counted(encoder.size, 'byte')}", transmission.sent_s, ""
 
 
-@contextlib.contextmanager
-def _writer(
-    args: argparse.Namespace, transmission: Transmission, conversion: RateConversion
-) -> Iterator[Writer]:
-    if is_socket(args.output):
-        from ..radios.sockets import SocketOutput
-
-        with SocketOutput(args.output, transmission.cancelled) as socket:
-            yield Writer(socket, Encoding(True, "f", 4))
-        return
-    with create_recording(
-        args.output,
-        args.format,
-        sample_rate=conversion.sample_rate,
-        frequency=args.freq,
-        description=f"Bursts from chanest tx, {args.mcs}",
-    ) as writer:
-        yield writer
+def _is_live(output: str) -> bool:
+    """Whether something takes the samples as they come, so that silence is worth sending."""
+    if is_stdout(output):
+        return not stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
+    return is_address(output) or is_stream(output)

@@ -20,8 +20,9 @@ from ._messages import pdu_bytes, unhandled
 class file_receiver(gr.basic_block):
     """Puts together the file of `file_sender` or `chanest tx` from PDUs on the port "pdus".
 
-    Each packet goes to its place at once, and repeats fill the gaps. Only the first file that is
-    seen is received. A fault, such as a full disk, is logged once and keeps what has arrived.
+    Each packet goes to its place at once, and repeats or repair packets fill the gaps. Only the
+    first file that is seen is received. A fault, such as a full disk, is logged once and keeps what
+    has arrived.
 
     Args:
         path: The file to write, which is not touched before its first packet. If empty, the file

@@ -36,9 +36,12 @@ class file_sender(gr.sync_block):
         path: The file. If empty, 60,000 bytes of test data are sent.
         packet_size: Bytes of the file in each packet.
         repeat: How often to send it. Zero is for ever.
+        redundancy: Repair packets after each copy, for each of the file's own: 0.3 for 30%.
     """
 
-    def __init__(self, path: PathLike = "", packet_size: int = 200, repeat: int = 0) -> None:
+    def __init__(
+        self, path: PathLike = "", packet_size: int = 200, repeat: int = 0, redundancy: float = 0
+    ) -> None:
         if repeat < 0:
             raise InputError(f"repeat must be a count, or 0 for ever, not {repeat}")
         super().__init__("file_sender", in_sig=[np.complex64], out_sig=None)
@@ -47,14 +50,15 @@ class file_sender(gr.sync_block):
         self._name = os.path.basename(path) or "test data"
         opened = contextlib.ExitStack()
         weakref.finalize(self, opened.close)
-        self._file = _open(path, packet_size, opened)
+        self._file = _open(path, packet_size, redundancy, opened)
         self._packets = _copies(self._file, repeat)
         #: Packets that were handed to the transmitter, and those that have come out of it.
         self.n_published = self.n_sent = 0
 
     def summary(self) -> str:
         """A line for a label."""
-        size, copies = counted(self._file.size, "byte"), self.n_sent / self._file.n_packets
+        size = counted(self._file.size, "byte")
+        copies = self.n_sent / (self._file.n_packets + self._file.n_repair_packets)
         return f"{self._name}, {size}: sent {copies:.1f} times, in {counted(self.n_sent, 'packet')}"
 
     def start(self) -> bool:
@@ -83,12 +87,15 @@ def _copies(file: OutgoingFile, repeat: int) -> Iterator[bytes]:
         gr.logger("file_sender").error(str(error))
 
 
-def _open(path: PathLike, packet_size: int, opened: contextlib.ExitStack) -> OutgoingFile:
+def _open(
+    path: PathLike, packet_size: int, redundancy: float, opened: contextlib.ExitStack
+) -> OutgoingFile:
     if not os.fspath(path):
-        return OutgoingFile(io.BytesIO(random.Random(0).randbytes(TEST_FILE_BYTES)), packet_size)
+        data = io.BytesIO(random.Random(0).randbytes(TEST_FILE_BYTES))
+        return OutgoingFile(data, packet_size, redundancy=redundancy)
     path = os.path.expanduser(path)
     try:
-        outgoing = opened.enter_context(open_outgoing(path, packet_size))
+        outgoing = opened.enter_context(open_outgoing(path, packet_size, redundancy=redundancy))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if os.path.isfile(path):

@@ -6,6 +6,8 @@ import numpy as np
 from ..recordings import Recording, SampleInput
 from ..recordings.stream import POLL_S, SampleReader
 
+_GATHER_S = 0.02  # a pipe is read until the time is up, so this is what it delays a live stream by
+
 
 class Backlog:
     """Reads `samples`, and holds what it has read until that is dropped or replayed.
@@ -89,7 +91,7 @@ class Replay(SampleInput):
             return count
         self._held = np.empty(0, np.complex64)  # even an empty view keeps its memory
         if self._rest and not self._rest.ended:
-            return self._rest.read_into(out, timeout_s)
+            return self._rest.read_into(out, min(timeout_s or _GATHER_S, _GATHER_S))
         self.ended = True
         return 0
 

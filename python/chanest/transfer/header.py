@@ -5,6 +5,8 @@ import hashlib
 from typing import BinaryIO, NamedTuple
 
 VERSION_BYTE = 0xC1
+#: A repair packet has the same header, with its own number in the place of the offset.
+REPAIR_VERSION_BYTE = 0xD1
 HEADER_BYTES = 16
 #: The part that all packets of one file share: version, identity and size.
 PREFIX_BYTES = 11
@@ -25,12 +27,22 @@ class Header(NamedTuple):
 
 def parse_header(packet: bytes) -> Header | None:
     """None unless `packet` is of this version and holds at least a byte, all within its file."""
-    if len(packet) <= HEADER_BYTES or packet[0] != VERSION_BYTE:
+    header = _unpack(packet, VERSION_BYTE)
+    fits = header and header.offset + len(packet) - HEADER_BYTES <= header.file_size
+    return header if fits else None
+
+
+def parse_repair_header(packet: bytes) -> Header | None:
+    """None unless `packet` is a repair packet of this version, and no longer than its file."""
+    header = _unpack(packet, REPAIR_VERSION_BYTE)
+    return header if header and len(packet) - HEADER_BYTES <= header.file_size else None
+
+
+def _unpack(packet: bytes, version: int) -> Header | None:
+    if len(packet) <= HEADER_BYTES or packet[0] != version:
         return None
     size = int.from_bytes(packet[1 + ID_BYTES : PREFIX_BYTES], "big")
     offset = int.from_bytes(packet[PREFIX_BYTES:HEADER_BYTES], "big")
-    if offset + len(packet) - HEADER_BYTES > size:
-        return None
     return Header(packet[1 : 1 + ID_BYTES], size, offset)
 
 

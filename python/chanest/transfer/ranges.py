@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which bytes of a file have arrived."""
 
+import heapq
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 
 class RangeSet:
@@ -20,6 +21,12 @@ class RangeSet:
         if start < end:
             low, high = bisect_left(self._edges, start), bisect_right(self._edges, end)
             self._edges[low:high] = array("q", [start][low % 2 :] + [end][high % 2 :])
+
+    def update(self, ranges: Iterable[tuple[int, int]]) -> None:
+        """Add ranges that are in rising order, in one pass. Each `add` may move all the others."""
+        old, self._edges = iter(self._edges), array("q")
+        for start, end in heapq.merge(zip(old, old, strict=True), ranges):
+            self.add(start, end)
 
     def touches(self, start: int, end: int) -> bool:
         """Whether adding this range would extend one that is there."""

@@ -80,9 +80,10 @@ class Transmission:
     ) -> None:
         self._outgoing, self._link, self._repeat = outgoing, link, repeat
         n_full, rest = divmod(outgoing.size, outgoing.packet_size)
+        repair = min(outgoing.packet_size, outgoing.size), outgoing.n_repair_packets
         self._burst_lengths = [
             (link.profile.burst_len(HEADER_BYTES + size, mcs) + gap, count)
-            for size, count in ((outgoing.packet_size, n_full), (rest, int(rest > 0)))
+            for size, count in ((outgoing.packet_size, n_full), (rest, int(rest > 0)), repair)
         ]
         #: The link's samples for one copy of the file.
         self.samples_per_copy = sum(length * count for length, count in self._burst_lengths)

@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where a stream comes from and goes to: UDP, a pipe or a file."""
+
+import contextlib
+import ipaddress
+import logging
+import os
+import re
+import select
+import socket
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..errors import InputError
+from ..files import PathLike, naming, open_output
+from .stream_decoder import MAX_DATAGRAM_BYTES
+
+log = logging.getLogger(__name__)
+
+_SO_RXQ_OVFL = 40  # Linux's option that tells of dropped datagrams; Python has no name for it
+
+#: Waits up to so many seconds for a datagram. Gives None if there is none, and raises EOFError.
+Read = Callable[[float], bytes | None]
+
+
+def is_udp(name: PathLike) -> bool:
+    return str(name).lower().startswith("udp:")
+
+
+def _udp_socket(address: str) -> tuple[socket.socket, Any]:
+    """A socket, and its form of `udp://HOST:PORT`. No host means loopback."""
+    match = re.fullmatch(r"udp://@?(?:\[(.+)\]:|([^:/]*):)?(\d{1,5})", address, re.I | re.ASCII)
+    if not match or not 0 < int(match[3]) < 65536:
+        raise InputError(f"{address!r} is not a UDP address such as udp://127.0.0.1:5000")
+    host = match[1] or match[2] or "localhost"
+    try:
+        family, *_, endpoint = socket.getaddrinfo(
+            "127.0.0.1" if host.lower() == "localhost" else host, match[3], type=socket.SOCK_DGRAM
+        )[0]
+    except (socket.gaierror, UnicodeError):
+        raise InputError(f"{address}: the host {host} is not known") from None
+    return socket.socket(family, socket.SOCK_DGRAM), endpoint
+
+
+@contextlib.contextmanager
+def open_stream_input(name: str, piece_size: int) -> Iterator[Read]:
+    """Read UDP's datagrams, or else whatever has arrived, up to `piece_size` bytes at a time."""
+    if is_udp(name):
+        listener, endpoint = _udp_socket(name)
+        with listener:
+            if ipaddress.ip_address(endpoint[0]).is_multicast:
+                raise InputError(f"{name} is a multicast group; give an address of this computer")
+            with naming(name):
+                listener.bind(endpoint)
+            yield _datagram_reader(listener)
+        return
+
+    def read(timeout_s: float) -> bytes | None:
+        if not select.select([descriptor], [], [], timeout_s)[0]:
+            return None
+        with naming(name):
+            if data := os.read(descriptor, min(piece_size, MAX_DATAGRAM_BYTES)):
+                return data
+        raise EOFError
+
+    with sys.stdin.buffer if name == "-" else open(name, "rb") as file:
+        descriptor = file.fileno()
+        yield read
+
+
+def _datagram_reader(listener: socket.socket) -> Read:
+    if sys.platform == "linux":
+        listener.setsockopt(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
+    warned = False
+
+    def read(timeout_s: float) -> bytes | None:
+        nonlocal warned
+        if not select.select([listener], [], [], timeout_s)[0]:
+            return None
+        datagram, drop_count, *_ = listener.recvmsg(1 << 16, socket.CMSG_SPACE(4))
+        if drop_count and not warned:
+            log.warning("dropping datagrams: they arrive faster than the link sends them")
+            warned = True
+        return datagram
+
+    return read
+
+
+@contextlib.contextmanager
+def open_stream_output(name: str) -> Iterator[Callable[[bytes], None]]:
+    """A function that hands a datagram on at once. A file is not touched before the first."""
+    with contextlib.ExitStack() as stack:
+        file = None
+
+        def write(datagram: bytes) -> None:
+            nonlocal file
+            with naming(name):
+                file = file or stack.enter_context(open_output(name))
+                file.write(datagram)
+                file.flush()
+
+        def send(datagram: bytes) -> None:
+            with naming(name):  # not connected, so that a player may start late
+                sender.sendto(datagram, endpoint)
+
+        if is_udp(name):
+            sender, endpoint = _udp_socket(name)
+            stack.enter_context(sender)
+        yield send if is_udp(name) else write

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Two hosts, each a network namespace of its own, with a simulated channel each way between them.
+
+Samples cross by ZeroMQ's ipc:// addresses, which are files, so nothing touches a real network.
+"""
+
+import contextlib
+import json
+import re
+import signal
+import tempfile
+import time
+from pathlib import Path
+
+from gnuradio import chanest, gr, zeromq
+from linklab import BURST_POWER
+from mocks.radio import CHANEST, MockRadio
+
+ADDRESSES = ("10.77.0.1", "10.77.0.2")
+SAMPLE_RATE = 1.25e6
+PATIENCE_S = 90
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+class TwoHosts(contextlib.ExitStack):
+    """Use it in a `with` block. Raises `NoNamespace` where this user can make none."""
+
+    def __init__(self, delay_profile="flat", doppler_hz=100, snr_db=18, sample_rate=SAMPLE_RATE):
+        super().__init__()
+        self._channel = sample_rate, chanest.delay_profile.named(delay_profile), doppler_hz, snr_db
+
+    def __enter__(self):
+        with contextlib.ExitStack() as stack:
+            # Not a test's own folder, whose path may be too long for a socket.
+            self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            graph, self.channels = gr.top_block(), []
+            self.hosts = [stack.enter_context(MockRadio(self.folder)) for _ in range(2)]
+            for side in range(2):
+                channel = chanest.doubly_selective_channel(
+                    *self._channel, signal_power=BURST_POWER, cfo_hz=3400, seed=side
+                )
+                source = zeromq.pull_source(gr.sizeof_gr_complex, 1, self.tx(side), hwm=8)
+                sink = zeromq.push_sink(gr.sizeof_gr_complex, 1, self.rx(1 - side), hwm=8)
+                graph.connect(source, channel, sink)
+                self.channels.append(channel)
+            graph.start()
+            stack.callback(graph.wait)
+            stack.callback(graph.stop)
+            self.push(stack.pop_all())
+        return self
+
+    def tx(self, side):
+        return f"ipc://{self.folder}/tx{side}"
+
+    def rx(self, side):
+        return f"ipc://{self.folder}/rx{side}"
+
+    def set_snr_db(self, snr_db):
+        for channel in self.channels:
+            channel.set_snr_db(snr_db)
+
+    def start_net(self, side, *options):
+        """Start `chanest net`, whose output `log(side)` then gives."""
+        ends = "--tx", self.tx(side), "--rx", self.rx(side), "--address", f"{ADDRESSES[side]}/24"
+        with open(self.folder / f"log{side}", "w") as log:
+            return self.hosts[side].start(*CHANEST, "net", *ends, *options, stdout=log, stderr=log)
+
+    def log(self, side):
+        return (self.folder / f"log{side}").read_text()
+
+    def wait_for_link(self):
+        wait_until(lambda: self.ping(1, "-W", 1))
+
+    def ping(self, count, *options):
+        """The milliseconds of each answer from the second host."""
+        result = self.hosts[0].run("ping", "-n", "-c", count, *options, ADDRESSES[1])
+        return [float(ms) for ms in re.findall(r"time=([\d.]+) ms\n", result.stdout)]
+
+    @contextlib.contextmanager
+    def iperf3(self, *options, server_options=()):
+        """Run iperf3 from the first host. The dictionary then gets the report of its server."""
+        with open(self.folder / "iperf3", "w") as out:
+            server = self.hosts[1].start(
+                "iperf3", "-s", "-1", "-J", "-i", 0.5, *server_options, stdout=out
+            )
+        wait_until(lambda: "5201" in self.hosts[1].run("ss", "-ltn").stdout)
+        client = self.hosts[0].start("iperf3", "-c", ADDRESSES[1], "-i", 0, *options)
+        yield (report := {})
+        result = MockRadio.wait(client, timeout=1000)
+        assert result.returncode == 0, result.stdout + result.stderr
+        server.wait(PATIENCE_S)
+        report.update(json.loads((self.folder / "iperf3").read_text()))
+
+
+def interrupt(process):
+    """Ctrl-C. Returns the exit code."""
+    process.send_signal(signal.SIGINT)
+    return process.wait(PATIENCE_S)
