@@ -19,8 +19,9 @@ from ..errors import ChanestError, InputError
 
 COMMANDS = {
     "demo": "send a file over simulated fading, check it, and save a picture",
-    "tx": "turn a file into bursts",
-    "rx": "turn bursts back into the file",
+    "tx": "turn a file or a stream into bursts",
+    "rx": "turn bursts back into the file or the stream",
+    "net": "carry IP between two stations, through a network device",
     "channel": "pass a recording through a simulated channel",
     "cfo": "find and follow the carrier of a BPSK or other noncircular signal",
     "sweep": "measure delivery and error rates against SNR, Doppler or offset",
