@@ -1,0 +1,263 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Measures files, streams and IP over the link: `./run python tools/measure_traffic.py RUN ...`.
+
+All but `file`, `overhead` and `large` run in real time, in network namespaces of their own, and
+need a core to themselves.
+"""
+
+import argparse
+import io
+import itertools
+import random
+import re
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+from gnuradio import chanest, gr
+from gnuradio.chanest.transfer import HEADER_BYTES, Assembler, OutgoingFile, open_outgoing
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from linklab import BURST_POWER
+from mocks.radio import CHANEST, MockRadio
+from netlab import SAMPLE_RATE, TwoHosts, wait_until
+
+MODES = [m + r for m in ("bpsk", "qpsk", "16qam", "64qam") for r in ("-1/2", "-3/4")]
+BURST_SAMPLES = chanest.profile("ksp").burst_len(HEADER_BYTES + 200) + 400
+
+
+def file(folder: Path, args: argparse.Namespace) -> None:
+    """1 MB through tx --redundancy 30% and rx, with a fifth of the bursts blanked."""
+    (folder / "sent").write_bytes(data := random.Random(1).randbytes(10**6))
+    subprocess.run([*CHANEST, "tx", "sent", "air.cf32", "--redundancy", "30%"], cwd=folder)
+    bursts = np.fromfile(folder / "air.cf32", np.complex64).reshape(-1, BURST_SAMPLES)
+    count = len(bursts) // 5
+    at_random = random.Random(2).sample(range(len(bursts)), count)
+    for name, lost in ("at random", at_random), ("in one stretch", np.arange(count) + 1000):
+        damaged = bursts.copy()
+        damaged[lost] = 0
+        damaged.tofile(folder / "damaged.cf32")
+        (folder / "out").unlink(missing_ok=True)
+        subprocess.run([*CHANEST, "rx", "damaged.cf32", "out"], cwd=folder)
+        print(f"{count:,} bursts lost {name}: whole {(folder / 'out').read_bytes() == data}")
+
+
+def overhead(folder: Path, args: argparse.Namespace) -> None:
+    """The packets that 1 MB needs of --redundancy forever, from any start and at any loss."""
+    rng = random.Random(3)
+    outgoing = OutgoingFile(io.BytesIO(rng.randbytes(10**6)), redundancy=3)
+    packets, ratios = list(outgoing.packets()), []
+    for _ in range(200):
+        start, loss, count = rng.randrange(len(packets)), rng.uniform(0, 0.7), 0
+        with Assembler(folder / "out") as received:
+            for packet in itertools.islice(itertools.cycle(packets), start, None):
+                if rng.random() >= loss:
+                    received.add(packet)
+                    received.flush()
+                    count += 1
+                    if received.is_whole:
+                        break
+            assert received.verify()
+        ratios.append(count / outgoing.n_packets)
+    print(f"200 receptions: mean {statistics.mean(ratios):.5f}, worst {max(ratios):.5f}")
+
+
+def large(folder: Path, args: argparse.Namespace) -> None:
+    """1 GB as packets, a tenth of them lost, with both ends in this process."""
+    rng = random.Random(4)
+    with open(folder / "sent", "wb") as sent:
+        sent.writelines(rng.randbytes(10**6) for _ in range(1000))
+    started, count = time.perf_counter(), 0
+    with (
+        open_outgoing(folder / "sent", redundancy=0.3) as outgoing,
+        Assembler(folder / "out") as received,
+    ):
+        for packet in outgoing.packets():
+            if rng.random() >= 0.1:
+                received.add(packet)
+                received.flush()
+                count += 1
+                if received.is_whole:
+                    break
+        is_intact = received.verify()
+    seconds = time.perf_counter() - started
+    print(
+        f"whole {is_intact} from {count / outgoing.n_packets:.4f} of its count; "
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6:.0f} MB; "
+        f"{count / seconds:,.0f} packets a second, against {20e6 / BURST_SAMPLES:,.0f} at 20 MS/s"
+    )
+
+
+def line(folder: Path, args: argparse.Namespace) -> None:
+    """Lines through tx --stream - - | rx - -, once both have started."""
+    pipe = subprocess.PIPE
+    with (
+        subprocess.Popen([*CHANEST, "tx", "--stream", "-", "-"], stdin=pipe, stdout=pipe) as tx,
+        subprocess.Popen([*CHANEST, "rx", "-", "-"], stdin=tx.stdout, stdout=pipe) as rx,
+    ):
+        assert tx.stdin and rx.stdout
+        time.sleep(3)
+        delays = []
+        for number in range(100):
+            started = time.perf_counter()
+            tx.stdin.write(text := b"line %d\n" % number)
+            tx.stdin.flush()
+            assert rx.stdout.readline() == text
+            delays.append(1e3 * (time.perf_counter() - started))
+            time.sleep(random.uniform(0, 0.2))
+        tx.stdin.close()
+        rx.wait()
+    print(f"100 lines: median {statistics.median(delays):.0f} ms, worst {max(delays):.0f} ms")
+
+
+def stream(folder: Path, args: argparse.Namespace) -> None:
+    """UDP at half the link's rate, with --redundancy 25% and one burst in twenty blanked."""
+    with MockRadio(folder) as host:
+        program = Path(__file__).with_name("measure_stream.py")
+        host.start(sys.executable, program, args.seconds or 120, stdout=None, stderr=None).wait()
+
+
+def ping(folder: Path, args: argparse.Namespace) -> None:
+    """ping and TCP over flat fading at 100 Hz and 18 dB."""
+    with TwoHosts() as net:
+        _connect(net, args)
+        delays = net.ping(500, "-i", 0.05)
+        print(f"idle: {len(delays)} of 500 answered, median {statistics.median(delays):.0f} ms")
+        with net.iperf3("-C", args.congestion, "-t", 24) as report:
+            time.sleep(2)
+            delays = net.ping(200, "-i", 0.1)
+        print(f"busy: {len(delays)} of 200 answered, median {statistics.median(delays):.0f} ms")
+        _compare(report, args.profile, "flat", 100, 18)
+
+
+def tcp(folder: Path, args: argparse.Namespace) -> None:
+    """TCP over Vehicular A at 875 Hz, beside the best fixed mode."""
+    for snr_db in (8, 15, 25):
+        with TwoHosts("vehicular-a", 875, snr_db) as net:
+            _connect(net, args)
+            with net.iperf3("-C", args.congestion, "-t", args.seconds or 20) as report:
+                pass
+            print(net.log(0).splitlines()[-4])
+        _compare(report, args.profile, "vehicular-a", 875, snr_db)
+
+
+def fall(folder: Path, args: argparse.Namespace) -> None:
+    """TCP over Vehicular A at 875 Hz, while the SNR goes from 25 to 8 dB and back."""
+    with TwoHosts("vehicular-a", 875, 25) as net:
+        _connect(net, args)
+        with net.iperf3("-C", args.congestion, "-t", 24) as report:
+            wait_until(lambda: net.hosts[1].run("ss", "-tnH").stdout.count("ESTAB") == 2)
+            for snr_db in (8, 25):
+                time.sleep(8)
+                net.set_snr_db(snr_db)
+    rates = [each["sum"]["bits_per_second"] / 1e6 for each in report["intervals"]]
+    before = statistics.mean(rates[4:16])
+    # A half second holds few packets, so the rate counts as back when a whole second has it.
+    back = next(i for i in range(32, 47) if statistics.mean(rates[i : i + 2]) >= 0.9 * before)
+    print("Mbit/s each half second:", *(f"{rate:.2f}" for rate in rates))
+    print(f"{before:.2f} Mbit/s before; 90% of it from {(back - 32) / 2:g} s after the return")
+
+
+def soak(folder: Path, args: argparse.Namespace) -> None:
+    """iperf3 sends a file for ten minutes over flat fading at 100 Hz and 18 dB."""
+    seconds, rng = args.seconds or 600, random.Random(5)
+    (folder / "sent").write_bytes(sent := b"".join(rng.randbytes(400_000) for _ in range(seconds)))
+    with TwoHosts() as net:
+        stations = _connect(net, args)
+        options = "-C", args.congestion, "-t", seconds, "-F", folder / "sent"
+        with net.iperf3(*options, server_options=("-F", folder / "out")) as report:
+            time.sleep(seconds / 10)
+            early = [_peak_mb(station) for station in stations]
+        for station, early_mb in zip(stations, early, strict=True):
+            print(f"peak memory {early_mb:.0f} MB early on, {_peak_mb(station):.0f} MB at the end")
+        for host in net.hosts:  # TCP would hide a wrong byte, and count it here
+            print(host.run("nstat", "-asz", "TcpInCsumErrors", "IpInHdrErrors").stdout.split()[1:])
+    received = (folder / "out").read_bytes()
+    print(
+        f"{_mbit_s(report):.2f} Mbit/s; {len(received):,} bytes, right {sent.startswith(received)}"
+    )
+
+
+def _connect(net: TwoHosts, args: argparse.Namespace) -> list[subprocess.Popen]:
+    stations = [net.start_net(side, "--profile", args.profile) for side in range(2)]
+    net.wait_for_link()
+    return stations
+
+
+def _peak_mb(process: subprocess.Popen) -> float:
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
+
+
+def _mbit_s(report: dict) -> float:
+    return report["end"]["sum_received"]["bits_per_second"] / 1e6
+
+
+def _compare(report: dict, profile: str, paths: str, doppler_hz: float, snr_db: float) -> None:
+    best, mode, size = max(
+        (_one_way_mbit_s(profile, mode, size, paths, doppler_hz, snr_db), mode, size)
+        for mode, size in itertools.product(MODES, (200, 500, 1500, 4000))
+    )
+    print(
+        f"{snr_db} dB: TCP {_mbit_s(report):.2f} Mbit/s, {_mbit_s(report) / best:.0%} of the "
+        f"{best:.2f} that {mode} carries one way in packets of {size:,} bytes"
+    )
+
+
+def _one_way_mbit_s(
+    profile: str, mode: str, size: int, paths: str, doppler_hz: float, snr_db: float
+) -> float:
+    """What two seconds of bursts deliver, with the default gap and no repeats."""
+    graph, tx, rx = gr.top_block(), chanest.link_tx(profile, mode), chanest.link_rx(profile, 64)
+    channel = chanest.doubly_selective_channel(
+        SAMPLE_RATE,
+        chanest.delay_profile.named(paths),
+        doppler_hz,
+        snr_db,
+        BURST_POWER,
+        cfo_hz=3400,
+    )
+    burst_s = (tx.profile.burst_len(size, mode) + 400) / SAMPLE_RATE
+    count, n_delivered = round(2 / burst_s), 0
+
+    def feed() -> None:
+        for number in range(count):
+            tx.send(random.Random(number).randbytes(size))
+        tx.finish()
+
+    graph.connect(tx, channel, rx)
+    graph.start()
+    threading.Thread(target=feed).start()
+    while (taken := rx.take()) is not None:
+        n_delivered += sum(packet is not None for _, packet in taken)
+    graph.wait()
+    return 8e-6 * size * n_delivered / (count * burst_s)
+
+
+RUNS = {run.__name__: run for run in (file, overhead, large, line, stream, ping, tcp, fall, soak)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="\n".join(f"{name}: {run.__doc__}" for name, run in RUNS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("runs", nargs="+", choices=RUNS, metavar="RUN")
+    parser.add_argument("--profile", default="ksp", help="of net")
+    parser.add_argument("--congestion", default="cubic", help="TCP's congestion control")
+    parser.add_argument("--seconds", type=int, help="of stream, tcp and soak")
+    args = parser.parse_args()
+    for name in args.runs:
+        with tempfile.TemporaryDirectory() as folder:
+            RUNS[name](Path(folder), args)
+
+
+if __name__ == "__main__":
+    main()
