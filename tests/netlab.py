@@ -8,6 +8,7 @@ import contextlib
 import json
 import re
 import signal
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -19,6 +20,26 @@ from mocks.radio import CHANEST, MockRadio
 ADDRESSES = ("10.77.0.1", "10.77.0.2")
 SAMPLE_RATE = 1.25e6
 PATIENCE_S = 90
+
+# iperf3's own -F reorders a file's bytes after a partial write, and so cannot show a wrong one.
+CHECKING_SERVER = """
+import random, socket
+connection = socket.create_server(("", 5202)).accept()[0].makefile("rb")
+rng, n_right = random.Random(0), 0
+while block := connection.read(4096):
+    assert block == rng.randbytes(4096), f"a wrong byte after {n_right}"
+    n_right += len(block)
+print(n_right)
+"""
+CHECKED_CLIENT = """
+import random, socket, sys, time
+connection = socket.create_connection((sys.argv[1], 5202))
+rng, end = random.Random(0), time.monotonic() + float(sys.argv[2])
+while True:
+    connection.sendall(rng.randbytes(4096))
+    if time.monotonic() > end:
+        break
+"""
 
 
 def wait_until(condition):
@@ -84,12 +105,10 @@ class TwoHosts(contextlib.ExitStack):
         return [float(ms) for ms in re.findall(r"time=([\d.]+) ms\n", result.stdout)]
 
     @contextlib.contextmanager
-    def iperf3(self, *options, server_options=()):
+    def iperf3(self, *options):
         """Run iperf3 from the first host. The dictionary then gets the report of its server."""
         with open(self.folder / "iperf3", "w") as out:
-            server = self.hosts[1].start(
-                "iperf3", "-s", "-1", "-J", "-i", 0.5, *server_options, stdout=out
-            )
+            server = self.hosts[1].start("iperf3", "-s", "-1", "-J", "-i", 0.5, stdout=out)
         wait_until(lambda: "5201" in self.hosts[1].run("ss", "-ltn").stdout)
         client = self.hosts[0].start("iperf3", "-c", ADDRESSES[1], "-i", 0, *options)
         yield (report := {})
@@ -97,6 +116,14 @@ class TwoHosts(contextlib.ExitStack):
         assert result.returncode == 0, result.stdout + result.stderr
         server.wait(PATIENCE_S)
         report.update(json.loads((self.folder / "iperf3").read_text()))
+
+    def checked_tcp(self, seconds):
+        """Send known bytes from the first host for so long. Returns how many, if all are right."""
+        server = self.hosts[1].start(sys.executable, "-c", CHECKING_SERVER)
+        wait_until(lambda: "5202" in self.hosts[1].run("ss", "-ltn").stdout)
+        client = self.hosts[0].start(sys.executable, "-c", CHECKED_CLIENT, ADDRESSES[1], seconds)
+        MockRadio.wait(client, seconds + PATIENCE_S)
+        return int(MockRadio.wait(server).stdout)
 
 
 def interrupt(process):

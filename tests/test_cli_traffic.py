@@ -92,6 +92,17 @@ def test_a_recorded_stream_is_repaired_and_its_gaps_are_counted(run):
     assert "ended before the stream did" in run("rx a.cf32 out", 1).stderr
 
 
+def test_until_whole_stops_at_the_end_of_a_stream_whose_samples_go_on(run):
+    run("tx sent a.cf32 --stream")
+    with subprocess.Popen(
+        [*CHANEST, "rx", "-", "out", "--until-whole"], stdin=subprocess.PIPE
+    ) as rx:
+        rx.stdin.write(Path("a.cf32").read_bytes())
+        rx.stdin.flush()
+        assert rx.wait(90) == 0
+    assert Path("out").read_bytes() == DATA
+
+
 def test_each_line_comes_out_before_the_next_goes_in(tmp_path):
     pipe = subprocess.PIPE
     with (
@@ -126,7 +137,7 @@ for size in (1316, 1, 0, 9000, 200):
 def test_datagrams_stay_whole_from_udp_to_udp_over_a_socket(mock_radio):
     air = "tcp://127.0.0.1:5555"
     tx = mock_radio.start(*CHANEST, "tx", "udp://:5000", air, "--stream", "--redundancy", "25%")
-    rx = mock_radio.start(*CHANEST, "rx", air, "udp://:5001", "--until-whole")
+    rx = mock_radio.start(*CHANEST, "rx", air, "udp://:5001")
     assert "127.0.0.1:5000" in wait_until(lambda: mock_radio.run("ss", "-lunH").stdout)
     assert "in use" in mock_radio.chanest("tx", "udp://:5000", "a.cf32", "--stream").stderr
     assert mock_radio.run(sys.executable, "-c", CAMERA_AND_PLAYER).returncode == 0

@@ -3,7 +3,6 @@
 
 import contextlib
 import os
-import random
 import re
 import sys
 from pathlib import Path
@@ -35,15 +34,12 @@ def devices(host):
 def test_ping_and_tcp_cross_a_fading_channel_and_outlive_a_restart(net):
     stations = [net.start_net(side) for side in range(2)]
     net.wait_for_link()
-    sent = random.Random(1).randbytes(300_000)
-    (net.folder / "sent").write_bytes(sent)
-    # iperf3 stops counting when the last byte is handed to TCP, so its window is kept small.
-    options = "-F", "sent", "-n", len(sent), "-w", "16K", "-l", "1K"
-    with net.iperf3(*options, server_options=("-F", "out")):
-        pass
-    received = (net.folder / "out").read_bytes()
-    assert sent.startswith(received)
-    assert len(received) > 200_000
+    with net.iperf3("-n", "300K", "-w", "16K", "-l", "4K") as report:
+        assert net.checked_tcp(seconds=0.5) > 0
+    assert report["end"]["sum_received"]["bytes"] > 200_000
+    assert re.search(
+        r"InCsumErrors +0 ", net.hosts[1].run("nstat", "-asz", "TcpInCsumErrors").stdout
+    )
     wait_until(lambda: re.search(r"out [\d.]+ Mbit/s, 1\d dB, \S+, [1-9]\d?% lost", net.log(0)))
 
     assert devices(net.hosts[1]) == ["chanest0"]

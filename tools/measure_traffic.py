@@ -165,23 +165,20 @@ def fall(folder: Path, args: argparse.Namespace) -> None:
 
 
 def soak(folder: Path, args: argparse.Namespace) -> None:
-    """iperf3 sends a file for ten minutes over flat fading at 100 Hz and 18 dB."""
-    seconds, rng = args.seconds or 600, random.Random(5)
-    (folder / "sent").write_bytes(sent := b"".join(rng.randbytes(400_000) for _ in range(seconds)))
+    """Ten minutes of iperf3 over flat fading at 100 Hz and 18 dB, and of known bytes beside it."""
+    seconds = args.seconds or 600
     with TwoHosts() as net:
         stations = _connect(net, args)
-        options = "-C", args.congestion, "-t", seconds, "-F", folder / "sent"
-        with net.iperf3(*options, server_options=("-F", folder / "out")) as report:
-            time.sleep(seconds / 10)
+        with net.iperf3("-C", args.congestion, "-t", seconds) as report:
+            n_right = net.checked_tcp(0.1 * seconds)
             early = [_peak_mb(station) for station in stations]
+            n_right += net.checked_tcp(0.88 * seconds)
         for station, early_mb in zip(stations, early, strict=True):
-            print(f"peak memory {early_mb:.0f} MB early on, {_peak_mb(station):.0f} MB at the end")
+            print(f"peak memory {early_mb:.1f} MB early on, {_peak_mb(station):.1f} MB at the end")
         for host in net.hosts:  # TCP would hide a wrong byte, and count it here
-            print(host.run("nstat", "-asz", "TcpInCsumErrors", "IpInHdrErrors").stdout.split()[1:])
-    received = (folder / "out").read_bytes()
-    print(
-        f"{_mbit_s(report):.2f} Mbit/s; {len(received):,} bytes, right {sent.startswith(received)}"
-    )
+            counters = host.run("nstat", "-asz", "TcpInCsumErrors", "IpInHdrErrors").stdout
+            print(*re.findall(r"\w+ +\d+", re.sub(" +", " ", counters)), sep=", ")
+    print(f"iperf3 {_mbit_s(report):.2f} Mbit/s; beside it {n_right:,} bytes, all of them right")
 
 
 def _connect(net: TwoHosts, args: argparse.Namespace) -> list[subprocess.Popen]:

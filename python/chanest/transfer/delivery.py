@@ -27,7 +27,7 @@ class Delivery(contextlib.ExitStack):
         self.stream: StreamDecoder | None = None
         self._takes_files = not is_udp(output)
         self._n_of_other_kind = 0
-        self._last_heard = 0.0
+        self._last_heard, self._may_hear_more = 0.0, False
 
     @property
     def has_started(self) -> bool:
@@ -36,7 +36,9 @@ class Delivery(contextlib.ExitStack):
     @property
     def is_complete(self) -> bool:
         """Whether the file is whole, or the stream has ended, as of the last `flush`."""
-        return self.stream.ended if self.stream else self.file.is_whole
+        if self.stream:  # a socket's sender would wait for ever to get rid of its last packets
+            return self.stream.ended and not self._may_hear_more
+        return self.file.is_whole
 
     @property
     def n_ignored(self) -> int:
@@ -68,7 +70,8 @@ class Delivery(contextlib.ExitStack):
     def flush(self, is_live: bool) -> None:
         """Write what is due. Call it also while nothing arrives."""
         self.file.flush()
-        if self.stream and is_live and time.monotonic() - self._last_heard > _QUIET_S:
+        self._may_hear_more = is_live and time.monotonic() - self._last_heard < _QUIET_S
+        if self.stream and is_live and not self._may_hear_more:
             self.stream.give_up()
 
     def finish(self) -> bool:
