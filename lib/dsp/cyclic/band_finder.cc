@@ -11,10 +11,15 @@
 namespace gr::chanest::dsp {
 namespace {
 
-constexpr int bins_per_cell = 16;
+constexpr int bins_per_cell = 16;       // enough to make the level of noise steady to 1 dB
 constexpr int median_reach = 3;         // cells on each side that set a cell's expected level
 constexpr float log_cell_spread = 0.27; // standard deviation of the logarithm of a cell of noise
 constexpr double dynamic_range = 1e-8;  // below this share of the input lie rounding errors
+constexpr int tapers_per_window = 8;    // an eighth at each end keeps leakage low, and most energy
+constexpr int narrowest_cells = 4;      // the running median takes anything narrower for a tone
+constexpr double width_ratio = 1.26;    // three widths an octave, so one fits a band within 12%
+constexpr double widest_share = 0.8;    // of the spectrum: a band needs sides to be compared with
+constexpr int places_per_width = 10;    // so one place fits a band within 5% of its width
 
 /// The first size from `least` that is a whole number of cells in each half, and quick to
 /// transform.
@@ -97,17 +102,18 @@ band_finder::band_finder(int window_len, bool real_input)
     : d_window_len(window_len), d_real_input(real_input),
       d_fft(fast_fft_len(window_len), fft::forward),
       d_bin_count(real_input ? fft_len() / 2 : fft_len()),
-      d_cell_count(d_bin_count / bins_per_cell), d_ramp(window_len / 8), d_power(d_bin_count),
-      d_is_tone(d_bin_count), d_raw_cells(d_cell_count + 2 * median_reach), d_cells(d_cell_count),
-      d_log_sums(d_cell_count + 1)
+      d_cell_count(d_bin_count / bins_per_cell), d_ramp(window_len / tapers_per_window),
+      d_power(d_bin_count), d_is_tone(d_bin_count), d_raw_cells(d_cell_count + 2 * median_reach),
+      d_cells(d_cell_count), d_log_sums(d_cell_count + 1)
 {
     require(d_cell_count > 2 * median_reach, "the window is too short");
     for (std::size_t n = 0; n < d_ramp.size(); ++n) {
         d_ramp[n] = 0.5 - 0.5 * std::cos(pi * (n + 0.5) / d_ramp.size());
     }
-    for (double width = 4; width < 0.8 * d_cell_count; width *= 1.26) {
+    for (double width = narrowest_cells; width < widest_share * d_cell_count;
+         width *= width_ratio) {
         const int cells = std::lround(width);
-        const int step = std::max(1, cells / 10);
+        const int step = std::max(1, cells / places_per_width);
         const int places = real_input ? d_cell_count - cells + 1 : d_cell_count;
         d_scales.push_back({ cells, step, std::vector<float>((places + step - 1) / step) });
     }
@@ -154,15 +160,16 @@ void band_finder::analyse(span<const cfloat> samples, int offset, float gain)
 /// the medians by the mean of what is left.
 void band_finder::remove_tones()
 {
-    constexpr float tone_ratio = 12;
-    constexpr float skirt_ratio = 2;
+    constexpr float tone_ratio = 12;  // a bin of noise exceeds it with a chance of exp(-12)
+    constexpr float skirt_ratio = 2;  // and this one time in seven, so a skirt soon ends in noise
+    constexpr float cell_ratio = 1.5; // such a bin lifts its cell by 11/16, so others are skipped
     const auto exceeds = [&](int k, float ratio) {
         return k >= 0 && !d_is_tone[k] && d_power[k] > ratio * d_cells[k / bins_per_cell];
     };
     std::fill(d_is_tone.begin(), d_is_tone.end(), 0);
     const float* raw = d_raw_cells.data() + median_reach;
     for (int cell = 0; cell < d_cell_count; ++cell) {
-        if (raw[cell] < 1.5F * d_cells[cell]) {
+        if (raw[cell] < cell_ratio * d_cells[cell]) {
             continue;
         }
         for (int k = cell * bins_per_cell; k < (cell + 1) * bins_per_cell; ++k) {
@@ -216,7 +223,7 @@ float band_finder::mean_log_level(int first_cell, int count) const
 void band_finder::score(scale& bands) const
 {
     const int width = bands.width;
-    const int side = std::min(std::max(width / 2, 3), (d_cell_count - width + 1) / 2);
+    const int side = std::min(std::max(width / 2, median_reach), (d_cell_count - width + 1) / 2);
     const float per_deviation = 1 / (log_cell_spread * std::sqrt(1.0F / width + 1.0F / side));
     const float per_width = 1.0F / width;
     const float per_side = 1.0F / side;
@@ -261,6 +268,8 @@ bool band_finder::is_best_nearby(std::size_t scale_index, int position) const
 /// mostly in a small part of it shrinks to that part.
 band band_finder::describe(int first_cell, int count) const
 {
+    constexpr double tail = 0.05;     // of the power at each end, which leaves the 90% bandwidth
+    constexpr double widening = 1.25; // from that to about the whole main lobe
     const auto power_at = [&](int cell) { return bins_per_cell * d_cells[cell % d_cell_count]; };
     const int end = first_cell + count;
     double total = 0;
@@ -268,23 +277,23 @@ band band_finder::describe(int first_cell, int count) const
         total += power_at(cell);
     }
     int low = first_cell, high = end;
-    for (double left = 0.05 * total; left > power_at(low); ++low) {
+    for (double left = tail * total; left > power_at(low); ++low) {
         left -= power_at(low);
     }
-    for (double left = 0.05 * total; left > power_at(high - 1); --high) {
+    for (double left = tail * total; left > power_at(high - 1); --high) {
         left -= power_at(high - 1);
     }
     const double cell_width = static_cast<double>(bins_per_cell) / fft_len();
     if (2 * (high - low) < count) {
         return { std::remainder(cell_width * (low + high) / 2, 1.0),
-                 cell_width * std::max(1.25 * (high - low), 4.0), total };
+                 cell_width * std::max<double>(widening * (high - low), narrowest_cells), total };
     }
     return { std::remainder(cell_width * (first_cell + end) / 2, 1.0), cell_width * count, total };
 }
 
 void band_finder::find_bands(int narrowest, std::vector<band>& bands)
 {
-    constexpr float least_score = 2.5;
+    constexpr float least_score = 2.5; // deviations; low, since each band is tested later
     for (scale& each : d_scales) {
         if (2 * each.width * bins_per_cell >= narrowest) {
             score(each);

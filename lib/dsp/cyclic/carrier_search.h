@@ -16,7 +16,7 @@ namespace gr::chanest::dsp {
 /// The bands that stand out of the spectrum are cut out one by one and searched. A peak counts
 /// if it is too coherent for chance, lies in the middle of its band, which the lines at
 /// 2 f +- k baud do not, and is not a tone. Wide signals have symbols to spare, so they are
-/// looked for in the middle quarter, sixteenth, ... of the window, which bounds the work.
+/// sought in the middle quarter, sixteenth, ... of the window, which bounds the work.
 /// Frequencies are in cycles a sample.
 class carrier_search
 {

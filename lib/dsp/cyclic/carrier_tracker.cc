@@ -11,12 +11,15 @@ namespace {
 
 carrier_search::settings search_settings(const carrier_tracker::settings& options)
 {
-    constexpr double shortest = 512;
-    constexpr double longest = 1 << 22;
+    constexpr double shortest = 512;         // samples: 16 of band_finder's cells, in audio
+    constexpr double longest = 1 << 22;      // bounds the memory
+    constexpr double default_window_s = 0.2; // about the shortest packet at 1,200 Bd
+    // In 1 / window^2. The search's cost grows with the drift; the limit allows for rounding.
+    constexpr double default_drift = 8, most_drift = 400.001;
     const double rate = options.sample_rate;
     require(std::isfinite(rate) && rate > 0, "sample_rate must be positive");
-    const double length =
-        options.window_s ? *options.window_s * rate : std::clamp(0.2 * rate, shortest, longest);
+    const double length = options.window_s ? *options.window_s * rate
+                                           : std::clamp(default_window_s * rate, shortest, longest);
     require(length >= shortest && length <= longest,
             "the window must hold from 512 to 4194304 samples");
 
@@ -27,9 +30,9 @@ carrier_search::settings search_settings(const carrier_tracker::settings& option
     search.highest = std::min(options.highest_hz / rate, 0.5);
     require(search.lowest < search.highest, "the range to search holds none of the sampled band");
     const double unit = 1 / (length * length);
-    search.max_drift =
-        options.max_drift_hz_per_s ? *options.max_drift_hz_per_s / (rate * rate) : 8 * unit;
-    require(search.max_drift >= 0 && search.max_drift <= 400.001 * unit,
+    search.max_drift = options.max_drift_hz_per_s ? *options.max_drift_hz_per_s / (rate * rate)
+                                                  : default_drift * unit;
+    require(search.max_drift >= 0 && search.max_drift <= most_drift * unit,
             "the largest drift must be from 0 to 400 / window^2: shorten the window for more");
     search.max_lag = options.max_lag;
     require(options.max_lag.value_or(0) >= 0 && options.max_lag.value_or(0) <= 32,
@@ -39,7 +42,7 @@ carrier_search::settings search_settings(const carrier_tracker::settings& option
 
 CHANEST_SIMD void zero_non_finite_parts(span<cfloat> samples)
 {
-    auto* parts = reinterpret_cast<float*>(samples.data());
+    auto* parts = as_floats(samples.data());
     for (std::size_t i = 0; i < 2 * samples.size(); ++i) {
         parts[i] = std::abs(parts[i]) <= std::numeric_limits<float>::max() ? parts[i] : 0;
     }
@@ -82,7 +85,7 @@ void carrier_tracker::finish(std::vector<carrier_estimate>& estimates)
 
 carrier_estimate carrier_tracker::next_window()
 {
-    // A lock guides the search for two windows' time. After that the drift is anyone's guess.
+    // A lock guides the search for two windows' time. After that the drift is unknown.
     std::optional<carrier_search::carrier> expected;
     const std::int64_t age = d_centre - d_last_lock_centre;
     if (d_last_lock && age <= 2 * d_window_len) {

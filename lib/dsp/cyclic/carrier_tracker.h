@@ -45,7 +45,6 @@ public:
     explicit carrier_tracker(const settings& options);
 
     double sample_rate() const { return d_sample_rate; }
-    int window_len() const { return d_window_len; }
     int hop_len() const { return d_window_len / 4; }
 
     /// Appends an estimate for each window that `samples` complete.

@@ -22,7 +22,7 @@ CHANEST_SIMD void remove_chirp(span<const cfloat> in, const chirp& carrier, cflo
         step_re[i] = step.real();
         step_im[i] = step.imag();
     }
-    const cdouble bend = phasor(-carrier.drift * lanes * lanes);
+    const cdouble acceleration = phasor(-carrier.drift * lanes * lanes);
     for (std::size_t first = 0; first < in.size(); first += lanes) {
         const std::size_t count = std::min<std::size_t>(lanes, in.size() - first);
         for (std::size_t i = 0; i < count; ++i) {
@@ -32,8 +32,9 @@ CHANEST_SIMD void remove_chirp(span<const cfloat> in, const chirp& carrier, cflo
             const double next = re[i] * step_re[i] - im[i] * step_im[i];
             im[i] = re[i] * step_im[i] + im[i] * step_re[i];
             re[i] = next;
-            const double next_step = step_re[i] * bend.real() - step_im[i] * bend.imag();
-            step_im[i] = step_re[i] * bend.imag() + step_im[i] * bend.real();
+            const double next_step =
+                step_re[i] * acceleration.real() - step_im[i] * acceleration.imag();
+            step_im[i] = step_re[i] * acceleration.imag() + step_im[i] * acceleration.real();
             step_re[i] = next_step;
         }
     }

@@ -9,19 +9,16 @@
 #include <cmath>
 
 namespace gr::chanest::dsp {
-namespace {
 
-CHANEST_SIMD float highest_of(span<const float> grid)
+CHANEST_SIMD float largest_magnitude(span<const float> items)
 {
-    float highest = 0;
-#pragma omp simd reduction(max : highest)
-    for (std::size_t k = 0; k < grid.size(); ++k) {
-        highest = grid[k] > highest ? grid[k] : highest;
+    float largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (std::size_t i = 0; i < items.size(); ++i) {
+        largest = std::abs(items[i]) > largest ? std::abs(items[i]) : largest;
     }
-    return highest;
+    return largest;
 }
-
-} // namespace
 
 chirp_search::chirp_search(int block_len, int max_lag)
     : d_estimator(block_len, max_lag, 2 * block_len), d_test(block_len), d_steady(block_len)
@@ -31,17 +28,17 @@ chirp_search::chirp_search(int block_len, int max_lag)
 float chirp_search::highest_point(span<const cfloat> samples, double reference, double drift)
 {
     remove_chirp(samples, { 0, -drift * reference, drift }, d_steady.data());
-    return highest_of(d_estimator.search(d_steady));
+    return largest_magnitude(d_estimator.search(d_steady));
 }
 
 chirp_search::result chirp_search::find(span<const cfloat> samples, double reference,
                                         double max_drift)
 {
-    if (samples.size() != d_steady.size()) {
-        throw std::invalid_argument("the search needs exactly one block of samples");
-    }
-    // A drift midway between two trials costs the peak 0.3 dB.
-    const double step = 1.6 / std::pow(samples.size(), 2);
+    require(samples.size() == d_steady.size(), "the search needs exactly one block of samples");
+    constexpr double drift_step = 1.6; // in 1 / block^2; midway between two, a peak loses 0.3 dB
+    // Nearer peaks are the line's own sidelobes. A twin is half a bandwidth away.
+    constexpr double sidelobe_bins = 16, sidelobe_bandwidths = 0.15;
+    const double step = drift_step / std::pow(samples.size(), 2);
     const int steps = static_cast<int>(std::lround(max_drift / step));
     result found;
     float highest = 0;
@@ -63,9 +60,10 @@ chirp_search::result chirp_search::find(span<const cfloat> samples, double refer
             d_estimator.peaks(top);
             heights[i] = d_estimator.refine(top[0].frequency).criterion;
         }
-        const float bend = 2 * heights[1] - heights[0] - heights[2];
-        if (bend > 0) {
-            found.drift += step * std::clamp(0.5F * (heights[2] - heights[0]) / bend, -1.0F, 1.0F);
+        const float curvature = 2 * heights[1] - heights[0] - heights[2];
+        if (curvature > 0) {
+            found.drift +=
+                step * std::clamp(0.5F * (heights[2] - heights[0]) / curvature, -1.0F, 1.0F);
         }
         highest_point(samples, reference, found.drift);
     }
@@ -78,8 +76,9 @@ chirp_search::result chirp_search::find(span<const cfloat> samples, double refer
     found.test = d_test.measure(d_steady, found.frequency);
     for (int i = count - 1; i > 0; --i) {
         const double apart = std::remainder(peaks[i].frequency - peaks[0].frequency, 0.5);
-        if (std::abs(apart) > std::max(16.0 / samples.size(), 0.15 * found.test.bandwidth)) {
-            found.rival = peaks[i].criterion / peaks[0].criterion;
+        if (std::abs(apart) >
+            std::max(sidelobe_bins / samples.size(), sidelobe_bandwidths * found.test.bandwidth)) {
+            found.runner_up = peaks[i].criterion / peaks[0].criterion;
         }
     }
     return found;

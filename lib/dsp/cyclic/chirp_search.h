@@ -8,8 +8,11 @@
 
 namespace gr::chanest::dsp {
 
+/// The largest |x|, or zero for no items.
+float largest_magnitude(span<const float> items);
+
 /// The cyclic estimator for a carrier that drifts. Drift smears the line of J, so the search
-/// removes each of a range of drifts in turn and keeps the highest peak.
+/// removes each of a range of drifts, and keeps the highest peak.
 class chirp_search
 {
 public:
@@ -18,7 +21,7 @@ public:
         double drift = 0;     ///< cycles a sample, a sample
         double variance = 0;  ///< of the frequency
         double criterion = 0; ///< J at the peak
-        double rival = 0;     ///< J at the highest peak well away from this one, over J here
+        double runner_up = 0; ///< J at the highest peak well away from this one, over J here
         noncircularity_test::result test;
     };
 

@@ -94,9 +94,7 @@ span<const cfloat> cyclic_cfo::products(int lag) const
 
 span<const float> cyclic_cfo::search(span<const cfloat> samples)
 {
-    if (samples.size() > d_scaled.size()) {
-        throw std::invalid_argument("more samples than the block's length");
-    }
+    require(samples.size() <= d_scaled.size(), "more samples than the block's length");
     std::fill_n(d_fft.in(), d_count, cfloat());
     d_count = static_cast<int>(samples.size());
     scale_to_unit_energy(samples, d_scaled.data());
@@ -113,14 +111,9 @@ span<const float> cyclic_cfo::search(span<const cfloat> samples)
     return d_grid;
 }
 
-double cyclic_cfo::frequency_of(double point) const
-{
-    return wrap_carrier(point / (2.0 * grid_len()));
-}
-
 int cyclic_cfo::peaks(span<peak> best) const
 {
-    const int size = grid_len();
+    const int size = d_fft.size();
     const int wanted = static_cast<int>(best.size());
     int found = 0;
     float lowest = 0;
@@ -140,7 +133,7 @@ int cyclic_cfo::peaks(span<peak> best) const
             best[place] = best[place - 1];
         }
         const float vertex = 0.5F * (right - left) / ((here - left) + (here - right));
-        best[place] = { frequency_of(k + static_cast<double>(vertex)), here };
+        best[place] = { wrap_carrier((k + static_cast<double>(vertex)) / (2.0 * size)), here };
         lowest = found == wanted ? best[found - 1].criterion : 0;
     }
     return found;
@@ -158,7 +151,8 @@ void cyclic_cfo::tune(double frequency)
 
 cyclic_cfo::peak cyclic_cfo::refine(double frequency)
 {
-    constexpr int most_steps = 8;
+    constexpr int most_steps = 8;    // they cover twice the line's width
+    constexpr double settled = 1e-2; // of the longest step; cubic convergence leaves far less
     const double longest_step = 0.125 / std::max(d_count, 1); // a quarter of the line's width
     double criterion = 0;
     for (int i = 0; i < most_steps; ++i) {
@@ -179,8 +173,8 @@ cyclic_cfo::peak cyclic_cfo::refine(double frequency)
         const double step =
             curvature < 0 ? -slope / curvature / (4 * pi) : std::copysign(longest_step, slope);
         frequency += std::clamp(step, -longest_step, longest_step);
-        if (std::abs(step) < 1e-2 * longest_step) {
-            break; // convergence is cubic, so what is left is far smaller
+        if (std::abs(step) < settled * longest_step) {
+            break;
         }
     }
     return { wrap_carrier(frequency), static_cast<float>(criterion) };
@@ -195,7 +189,7 @@ float cyclic_cfo::lag_power(double frequency, int lag)
 
 double cyclic_cfo::variance(double frequency)
 {
-    constexpr int parts = 16;
+    constexpr int parts = 16; // their 14 degrees of freedom give the variance to 40%
     std::array<cdouble, parts> line{};
     tune(frequency);
     for (int lag = 0; lag <= d_max_lag; ++lag) {

@@ -8,6 +8,12 @@
 
 namespace gr::chanest::dsp {
 
+/// The first power of two from `least`.
+inline int next_power_of_two(int least)
+{
+    return 1 << static_cast<int>(std::ceil(std::log2(least)));
+}
+
 /// The conjugate-cyclic frequency estimator of Ciblat, Loubaton, Serpedin and Giannakis (2002).
 ///
 /// The products y(n + lag) y(n) of a noncircular signal hold a line at twice its carrier,
@@ -32,14 +38,8 @@ public:
     /// and one of four times 0.2 dB. A search costs max_lag + 1 FFTs.
     cyclic_cfo(int block_len, int max_lag, int grid_len);
 
-    int max_lag() const { return d_max_lag; }
-    int grid_len() const { return d_fft.size(); }
-
-    /// J on the grid (eq. 4), valid until the next search. Point k lies at frequency_of(k).
+    /// J on the grid (eq. 4), valid until the next search. Point k is at k / (2 grid_len).
     span<const float> search(span<const cfloat> samples);
-
-    /// The carrier at a point of the grid: k / (2 grid_len), wrapped. `point` may be fractional.
-    double frequency_of(double point) const;
 
     /// Fills `best` with the highest local maxima of the grid, highest first and interpolated
     /// between its points. Returns how many there were.

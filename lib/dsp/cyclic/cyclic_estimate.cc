@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/cyclic/cyclic_estimate.h"
 
+#include "dsp/common/vector_ops.h"
 #include "dsp/cyclic/chirp.h"
 #include "dsp/cyclic/cyclic_cfo.h"
 #include "dsp/cyclic/noncircularity.h"
@@ -13,27 +14,12 @@
 namespace gr::chanest::dsp {
 namespace {
 
-int power_of_two_from(int least)
-{
-    int size = 1;
-    while (size < least) {
-        size *= 2;
-    }
-    return size;
-}
-
-double total_energy(span<const cfloat> samples)
-{
-    return std::accumulate(samples.begin(), samples.end(), 0.0,
-                           [](double sum, cfloat x) { return sum + power(x); });
-}
-
 /// The frequency of the bin that stands highest above its neighbourhood, if noise cannot explain
 /// it.
 std::optional<double> strongest_tone(span<const cfloat> samples, fft& transform)
 {
-    constexpr int neighbours = 32;
-    constexpr float least_ratio_to_median = 40;
+    constexpr int neighbours = 32;              // to each side; their median is then good to 1 dB
+    constexpr float least_ratio_to_median = 40; // a bin of noise has a chance of 2^-40
     const int size = transform.size();
     const int stride = std::max<int>(1, size / samples.size());
     std::copy(samples.begin(), samples.end(), transform.in());
@@ -46,8 +32,7 @@ std::optional<double> strongest_tone(span<const cfloat> samples, fft& transform)
     for (int i = -neighbours; i <= neighbours; ++i) {
         around[i + neighbours] = power(bins[((top + i * stride) % size + size) % size]);
     }
-    std::nth_element(around.begin(), around.begin() + neighbours, around.end());
-    if (power(bins[top]) <= least_ratio_to_median * around[neighbours]) {
+    if (power(bins[top]) <= least_ratio_to_median * median(around)) {
         return std::nullopt;
     }
     return static_cast<double>(top) / size;
@@ -56,10 +41,11 @@ std::optional<double> strongest_tone(span<const cfloat> samples, fft& transform)
 /// Fits and subtracts tones, strongest first. If only rounding errors remain, it leaves zeros.
 void subtract_tones(std::vector<cfloat>& samples)
 {
-    constexpr int most_tones = 9;
+    constexpr int most_tones = 9;            // DC and eight more; each costs an FFT
+    constexpr double rounding_share = 1e-10; // of the power, with a margin over single precision
     const int count = static_cast<int>(samples.size());
-    const double energy = total_energy(samples);
-    fft transform(power_of_two_from(2 * count), fft::forward);
+    const double before = mean_power(samples);
+    fft transform(next_power_of_two(2 * count), fft::forward);
     std::vector<cfloat> scratch(count);
     for (int tone = 0; tone < most_tones; ++tone) {
         auto frequency = strongest_tone(samples, transform);
@@ -83,7 +69,7 @@ void subtract_tones(std::vector<cfloat>& samples)
             samples[n] -= cfloat(amplitude * phasor(*frequency * n));
         }
     }
-    if (total_energy(samples) < 1e-10 * energy) {
+    if (mean_power(samples) < rounding_share * before) {
         std::fill(samples.begin(), samples.end(), cfloat());
     }
 }
@@ -94,8 +80,11 @@ void subtract_tones(std::vector<cfloat>& samples)
 int choose_max_lag(span<const cfloat> samples, int grid_len, noncircularity_test& test,
                    double& frequency)
 {
+    constexpr int most_lags = 16, samples_per_lag = 8; // so each lag keeps most of its products
+    constexpr double least_ratio_to_noise = 7;         // a lag of noise has a chance of exp(-7)
+    constexpr int spare_lags = 2;                      // for the channel's tail, which noise hides
     const int count = static_cast<int>(samples.size());
-    const int longest = std::min(16, count / 8);
+    const int longest = std::min(most_lags, count / samples_per_lag);
     double most_evidence = -1;
     int chosen = 0;
     for (const int max_lag : { 0, longest / 8, longest / 4, longest }) {
@@ -112,12 +101,13 @@ int choose_max_lag(span<const cfloat> samples, int grid_len, noncircularity_test
             const double noise =
                 std::accumulate(grid.begin(), grid.end(), 0.0) / grid_len / (2 * longest + 1);
             chosen = longest;
-            while (chosen > 0 && estimator.lag_power(frequency, chosen) < 7 * noise) {
+            while (chosen > 0 &&
+                   estimator.lag_power(frequency, chosen) < least_ratio_to_noise * noise) {
                 --chosen;
             }
         }
     }
-    return std::min(chosen + 2, longest);
+    return std::min(chosen + spare_lags, longest);
 }
 
 } // namespace
@@ -133,7 +123,7 @@ cyclic_estimate estimate_cyclic_cfo(span<const cfloat> input, const cyclic_optio
 
     cyclic_estimate result;
     noncircularity_test test(count);
-    const int grid_len = options.padding == 1 ? count : power_of_two_from(options.padding * count);
+    const int grid_len = options.padding == 1 ? count : next_power_of_two(options.padding * count);
     std::array<cyclic_cfo::peak, 1> top;
     result.max_lag = options.max_lag ? *options.max_lag
                                      : choose_max_lag(samples, grid_len, test, top[0].frequency);
@@ -146,11 +136,12 @@ cyclic_estimate estimate_cyclic_cfo(span<const cfloat> input, const cyclic_optio
     result.frequency = estimator.refine(top[0].frequency).frequency;
     result.variance = estimator.variance(result.frequency);
 
+    constexpr double most_false_alarm = 1e-4; // one block of noise in 10,000 may lock
     const auto verdict = test.measure(samples, result.frequency);
-    const double chances = 4.0 * count; // the independent peaks that the search chose among
-    result.false_alarm = std::min(1.0, chances * std::exp(-verdict.evidence));
+    const double trials = 4.0 * count; // the independent peaks that the search chose among
+    result.false_alarm = std::min(1.0, trials * std::exp(-verdict.evidence));
     result.coherence = verdict.coherence;
-    result.locked = result.false_alarm < 1e-4 &&
+    result.locked = result.false_alarm < most_false_alarm &&
                     verdict.pairs >= noncircularity_test::least_pairs &&
                     verdict.coherence >= noncircularity_test::least_coherence;
     return result;

@@ -10,8 +10,8 @@
 namespace gr::chanest::dsp {
 namespace {
 
-constexpr int bins_per_group = 8;
-constexpr int most_band_parts = 8;
+constexpr int bins_per_group = 8;  // enough to give a level, few enough to share a phase
+constexpr int most_band_parts = 8; // each allows a phase of its own, and costs evidence
 
 struct envelope_shape {
     double duty = 0;  // the share of the block that the power fills
@@ -20,7 +20,8 @@ struct envelope_shape {
 
 envelope_shape measure_envelope(span<const cfloat> samples)
 {
-    const int slices = std::max<int>(samples.size() / 8, 1);
+    constexpr int slice_len = 8; // samples: a few symbols, so that the modulation averages out
+    const int slices = std::max<int>(samples.size() / slice_len, 1);
     double sum = 0, moment = 0, squares = 0, neighbours = 0, previous = 0;
     for (int i = 0; i < slices; ++i) {
         double energy = 0;
@@ -38,12 +39,13 @@ envelope_shape measure_envelope(span<const cfloat> samples)
         return {};
     }
     // Products of neighbours are not inflated by a slice's own noise; squares catch a lone click.
-    const double spread = slices * std::max(neighbours, 0.8 * squares);
+    constexpr double without_noise = 0.8; // a little under 1 / (1 + 1 / slice_len)
+    const double spread = slices * std::max(neighbours, without_noise * squares);
     return { std::min(1.0, sum * sum / spread), moment / sum };
 }
 
 /// -ln of the chance that a sum of `terms` unit exponentials exceeds `x`.
-double gamma_surprise(int terms, double x)
+double gamma_tail_exponent(int terms, double x)
 {
     double series = 0, term = 1;
     for (int i = 1; i <= terms; ++i) {
@@ -108,17 +110,17 @@ void noncircularity_test::compare_halves(int parts, double pairs_per_bin, result
 
     // Among K circular pairs, a squared coherence above c has the chance (1 - c)^(K - 1).
     constexpr double highest_coherence = 0.95; // K is an estimate, so no few pairs may prove much
-    double surprise = 0, coherent = 0;
+    double exponent = 0, coherent = 0;
     for (int part = 0; part < parts; ++part) {
         if (weights[part] > 0) {
             const double both = totals[part].upper * totals[part].lower;
             const double pairs = pairs_per_bin * bins_per_group * both / weights[part];
             const double squared = std::min(power(totals[part].product) / both, highest_coherence);
-            surprise -= std::max(pairs - 1, 0.0) * std::log1p(-squared);
+            exponent -= std::max(pairs - 1, 0.0) * std::log1p(-squared);
             coherent += std::abs(totals[part].product);
         }
     }
-    const double evidence = gamma_surprise(parts, surprise) - std::log2(parts);
+    const double evidence = gamma_tail_exponent(parts, exponent) - std::log2(parts);
     if (evidence <= best.evidence) {
         return;
     }
@@ -145,9 +147,8 @@ void noncircularity_test::compare_halves(int parts, double pairs_per_bin, result
 noncircularity_test::result noncircularity_test::measure(span<const cfloat> samples,
                                                          double frequency)
 {
-    if (samples.size() != static_cast<std::size_t>(d_fft.size())) {
-        throw std::invalid_argument("the test needs exactly one block of samples");
-    }
+    require(static_cast<int>(samples.size()) == d_fft.size(),
+            "the test needs exactly one block of samples");
     remove_chirp(samples, { 0, frequency, 0 }, d_fft.in());
     d_fft.execute();
     const double filled_bins = gather_groups();

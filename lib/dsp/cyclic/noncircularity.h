@@ -27,7 +27,7 @@ public:
         double delay = 0;     ///< from the block's middle to the power's centroid, in blocks
     };
 
-    /// With fewer pairs, a few tones or clicks look as noncircular as a signal does.
+    /// With fewer pairs, a few tones or clicks seem as noncircular as a signal.
     static constexpr double least_pairs = 28;
     /// A receiver's IQ imbalance makes anything a little noncircular, but less than this.
     static constexpr double least_coherence = 0.2;
