@@ -69,9 +69,9 @@ def test_a_usrp_is_told_where_each_burst_ends(radio, rate):
 
 @pytest.mark.parametrize("api", ["uhd", "soapy"])
 def test_overflows_are_counted_and_lose_only_the_bursts_that_they_hit(radio, api):
-    # Each overflow cuts the middle out of a burst: number 10, then 20.
+    # Each overflow cuts into the first half of a burst, too early for the code: number 10, then 20.
     step = burst_period()
-    source = radio.address(api, rx="a.cf32", overflow=10 * step + 1000, lost=500)
+    source = radio.address(api, rx="a.cf32", overflow=10 * step + 650, lost=500)
     result = radio.chanest("rx", source, "out", *TUNED)
     assert result.returncode == 1
     summary, *missing = result.stdout.splitlines()

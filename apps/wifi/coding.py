@@ -13,11 +13,8 @@ _GENERATORS = ([1, 0, 1, 1, 0, 1, 1], [1, 1, 1, 1, 0, 0, 1])  # 133 and 171 octa
 
 def decode(symbols: np.ndarray, sinr: np.ndarray, rate: Rate, n_bits: int) -> np.ndarray:
     """The first `n_bits` of a field, which its tail follows, from `symbols[symbol, carrier]`."""
-    distance = abs(symbols[..., None] - rate.points) ** 2 * sinr[..., None]
-    llr = [
-        distance[..., bit == 0].min(-1) - distance[..., bit == 1].min(-1) for bit in rate.labels.T
-    ]
-    received = np.stack(llr, -1).reshape(len(symbols), -1)[:, rate.interleaver].ravel()
+    llr = chanest.estimators.soft_bits(symbols, sinr, rate.bits_per_carrier)
+    received = llr.reshape(len(symbols), -1)[:, rate.interleaver].ravel()
     sent = np.resize(np.array(rate.puncturing, bool), 2 * (n_bits + TAIL_BITS))
     coded = np.zeros(len(sent), np.float32)
     coded[sent] = received[: sent.sum()]

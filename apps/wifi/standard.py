@@ -56,12 +56,6 @@ class Rate:
         return -(-(SERVICE_BITS + 8 * n_bytes + TAIL_BITS) // (4 * self.mbps))
 
     @cached_property
-    def labels(self) -> np.ndarray:
-        """`labels[i]` holds the bits of `points[i]`, in the order sent."""
-        width = self.bits_per_carrier
-        return np.arange(1 << width)[:, None] >> np.arange(width)[::-1] & 1
-
-    @cached_property
     def points(self) -> np.ndarray:
         """The Gray-coded constellation, of mean energy 1."""
         count = 1 << max(self.bits_per_carrier // 2, 1)

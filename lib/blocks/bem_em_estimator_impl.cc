@@ -29,7 +29,7 @@ private:
     void process(burst_info& burst) override
     {
         d_model = nullptr;
-        if (!d_layout.describe(burst)) {
+        if (!d_layout.describe(burst, 1)) {
             output_placeholder();
             return;
         }

@@ -3,7 +3,7 @@
 
 #include <gnuradio/digital/constellation.h>
 
-#include "dsp/polynomial/ofdm_grid.h"
+#include "dsp/common/types.h"
 
 namespace gr::chanest {
 
@@ -12,9 +12,7 @@ inline std::vector<gr_complex> checked_points(const digital::constellation_sptr&
 {
     dsp::require(constellation && constellation->dimensionality() == 1,
                  "constellation must be a constellation object of one dimension");
-    std::vector<gr_complex> points = constellation->points();
-    dsp::check_constellation(points);
-    return points;
+    return constellation->points();
 }
 
 } // namespace gr::chanest

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/kalman_detector.h>
 
-#include "blocks/burst_block.h"
 #include "blocks/channel_model_tag.h"
+#include "blocks/detector_block.h"
 #include "dsp/grid/linear_estimator.h"
 #include "dsp/kalman/kalman_estimator.h"
-#include "dsp/link/burst_detector.h"
 
 #include <algorithm>
 #include <cmath>
@@ -13,7 +12,7 @@
 namespace gr::chanest {
 namespace {
 
-class kalman_detector_impl : public kalman_detector, public burst_block
+class kalman_detector_impl : public kalman_detector, public detector_block
 {
 public:
     kalman_detector_impl(const chanest::profile& profile, int max_passes, bool one_tap)
@@ -51,7 +50,7 @@ private:
 
     void process(burst_info& burst) override
     {
-        if (!d_detector.layout().describe(burst)) {
+        if (!d_detector.layout().describe(burst, 1)) {
             output_placeholder();
             return;
         }
@@ -60,15 +59,8 @@ private:
         dsp::channel_estimator* estimator = &d_kalman;
         d_detector.detect(input<gr_complex>(0), d_one_tap ? d_linear : *estimator,
                           statistics.doppler, d_max_passes, burst);
-
-        const int n_payload = d_detector.layout().n_payload();
-        const auto symbols = output<gr_complex>(0, n_payload);
-        const auto sinr = output<float>(1, n_payload);
-        d_detector.write_payload(symbols, sinr);
-        burst.payload_digest = payload_digest(symbols, sinr);
-        if (n_outputs() > 2) {
-            d_detector.write_response(output<gr_complex>(2, n_payload));
-        }
+        burst.iterations = d_detector.n_passes();
+        output_payload(d_detector, burst);
     }
 
     const int d_max_passes;

@@ -23,7 +23,7 @@ public:
 private:
     void process(burst_info& burst) override
     {
-        if (!burst.header_ok) {
+        if (!d_receiver.layout().describe(burst, 0)) {
             output_placeholder();
             return;
         }

@@ -2,7 +2,7 @@
 #include <gnuradio/chanest/ofdm_equalizer_polynomial.h>
 
 #include "blocks/constellation_points.h"
-#include "dsp/polynomial/frame_equalizer.h"
+#include "dsp/receiver/frame_equalizer.h"
 
 #include <algorithm>
 
@@ -12,9 +12,9 @@ namespace {
 class ofdm_equalizer_polynomial_impl : public ofdm_equalizer_polynomial
 {
 public:
-    ofdm_equalizer_polynomial_impl(const dsp::ofdm_grid& grid, std::vector<gr_complex> points,
-                                   int symbols_skipped)
-        : ofdm_equalizer_polynomial(grid.fft_len), d_equalizer(grid), d_points(std::move(points)),
+    ofdm_equalizer_polynomial_impl(const dsp::allocator_lists& grid,
+                                   const std::vector<gr_complex>& points, int symbols_skipped)
+        : ofdm_equalizer_polynomial(grid.fft_len), d_equalizer(grid, points),
           d_symbols_skipped(symbols_skipped), d_state(grid.fft_len, 1)
     {
     }
@@ -36,7 +36,6 @@ public:
         const dsp::span<gr_complex> symbols(frame, d_state.size() * n_sym);
         d_response.resize(symbols.size());
         d_equalizer.equalize({ symbols,
-                               d_points,
                                {},
                                has_estimate ? d_state : dsp::span<const gr_complex>(),
                                d_symbols_skipped },
@@ -48,7 +47,6 @@ public:
 
 private:
     dsp::frame_equalizer d_equalizer;
-    const std::vector<gr_complex> d_points;
     const int d_symbols_skipped;
     std::vector<gr_complex> d_state;
     std::vector<gr_complex> d_response;
@@ -65,8 +63,8 @@ ofdm_equalizer_polynomial::make(int fft_len, const digital::constellation_sptr& 
 {
     dsp::require(symbols_skipped >= 0, "symbols_skipped must not be negative");
     return std::make_shared<ofdm_equalizer_polynomial_impl>(
-        dsp::ofdm_grid{ fft_len, occupied_carriers, pilot_carriers, pilot_symbols,
-                        input_is_shifted },
+        dsp::allocator_lists{ fft_len, occupied_carriers, pilot_carriers, pilot_symbols,
+                              input_is_shifted },
         checked_points(constellation), symbols_skipped);
 }
 

@@ -3,14 +3,14 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/constellation_points.h"
-#include "dsp/link/mcs.h"
-#include "dsp/polynomial/frame_equalizer.h"
-#include "dsp/polynomial/link_equalizer.h"
+#include "blocks/detector_block.h"
+#include "dsp/polynomial/smoothed_estimates.h"
+#include "dsp/receiver/frame_equalizer.h"
 
 namespace gr::chanest {
 namespace {
 
-class link_mode_equalizer : public polynomial_equalizer, public burst_block
+class link_mode_equalizer : public polynomial_equalizer, public detector_block
 {
 public:
     link_mode_equalizer(const profile& parameters, bool smooth)
@@ -21,43 +21,41 @@ public:
                     io_signature::make3(2, 3, parameters.n_data() * sizeof(gr_complex),
                                         parameters.n_data() * sizeof(float),
                                         parameters.n_occupied * sizeof(gr_complex))),
-          d_equalizer(parameters, smooth)
+          d_detector(parameters), d_estimator(d_detector.layout().format().band(), smooth)
     {
     }
 
 private:
     void process(burst_info& burst) override
     {
-        const std::int64_t n_payload = burst.n_symbols - d_equalizer.format().n_leading();
-        const std::optional<dsp::mcs> scheme = dsp::mcs::find(burst.mcs);
-        if (!burst.header_ok || n_payload < 1 || !scheme) {
-            burst.header_ok = false;
+        if (!d_detector.layout().describe(burst, 0)) {
             output_placeholder();
             return;
         }
-        d_equalizer.equalize(
-            { input<gr_complex>(0), input<gr_complex>(1), input<float>(2),
-              static_cast<float>(burst.noise_var), scheme->constellation() },
-            { output<gr_complex>(0, n_payload), output<float>(1, n_payload),
-              n_outputs() > 2 ? output<gr_complex>(2, n_payload) : dsp::span<gr_complex>() });
+        d_estimator.set(input<gr_complex>(1), input<float>(2));
+        const double level = std::sqrt(dsp::mean_power(input<gr_complex>(1)));
+        d_detector.detect(input<gr_complex>(0), d_estimator, 0, 1, burst,
+                          std::isfinite(level) ? level : 0);
+        output_payload(d_detector, burst);
     }
 
-    dsp::link_equalizer d_equalizer;
+    dsp::burst_detector d_detector;
+    dsp::smoothed_estimates d_estimator;
 };
 
 class general_mode_equalizer : public polynomial_equalizer, public burst_block
 {
 public:
-    general_mode_equalizer(const dsp::ofdm_grid& grid, std::vector<gr_complex> points,
+    general_mode_equalizer(const dsp::allocator_lists& grid, const std::vector<gr_complex>& points,
                            const pmt::pmt_t& length_key, std::vector<gr_complex> sync_words,
                            int symbols_skipped)
         : gr::block(
               "polynomial_equalizer", io_signature::make(1, 1, grid.fft_len * sizeof(gr_complex)),
               io_signature::make3(1, 3, grid.fft_len * sizeof(gr_complex),
                                   grid.fft_len * sizeof(float), grid.fft_len * sizeof(gr_complex))),
-          burst_block(length_key), d_equalizer(grid), d_fft_len(grid.fft_len),
-          d_points(std::move(points)), d_length_key(length_key),
-          d_sync_words(std::move(sync_words)), d_symbols_skipped(symbols_skipped)
+          burst_block(length_key), d_equalizer(grid, points), d_fft_len(grid.fft_len),
+          d_length_key(length_key), d_sync_words(std::move(sync_words)),
+          d_symbols_skipped(symbols_skipped)
     {
     }
 
@@ -93,9 +91,8 @@ private:
         d_symbols.resize(received.size());
         d_sinr.resize(n_outputs() > 1 ? received.size() : 0);
         d_response.resize(n_outputs() > 2 ? received.size() : 0);
-        d_equalizer.equalize(
-            { received, d_points, d_sync_words, initial_estimate(), d_symbols_skipped }, d_symbols,
-            d_sinr, d_response);
+        d_equalizer.equalize({ received, d_sync_words, initial_estimate(), d_symbols_skipped },
+                             d_symbols, d_sinr, d_response);
         output_after_sync_words(0, d_symbols);
         output_after_sync_words(1, d_sinr);
         output_after_sync_words(2, d_response);
@@ -117,7 +114,6 @@ private:
 
     dsp::frame_equalizer d_equalizer;
     const std::size_t d_fft_len;
-    const std::vector<gr_complex> d_points;
     const pmt::pmt_t d_length_key;
     const pmt::pmt_t d_taps_key = pmt::mp("ofdm_sync_chan_taps");
     const std::vector<gr_complex> d_sync_words;
@@ -144,14 +140,14 @@ polynomial_equalizer::make(int fft_len, const digital::constellation_sptr& const
                            const std::vector<std::vector<gr_complex>>& sync_words,
                            int symbols_skipped, bool input_is_shifted)
 {
-    const dsp::ofdm_grid grid{ fft_len, occupied_carriers, pilot_carriers, pilot_symbols,
-                               input_is_shifted };
-    const dsp::grid_layout layout(grid); // checks fft_len before it sizes the ports
+    const dsp::allocator_lists grid{ fft_len, occupied_carriers, pilot_carriers, pilot_symbols,
+                                     input_is_shifted };
+    const dsp::carrier_allocation layout(grid); // checks fft_len before it sizes the ports
     dsp::require(!len_tag_key.empty(), "len_tag_key must not be empty");
     dsp::require(symbols_skipped >= 0, "symbols_skipped must not be negative");
     std::vector<gr_complex> known;
     for (const std::vector<gr_complex>& word : sync_words) {
-        dsp::require(static_cast<int>(word.size()) == layout.fft_len(),
+        dsp::require(static_cast<int>(word.size()) == layout.band().fft_len(),
                      "each of sync_words must hold fft_len values");
         known.insert(known.end(), word.begin(), word.end());
     }

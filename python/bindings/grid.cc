@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/chanest/grid_receiver.h>
+
 #include "dsp/link/burst_detector.h"
 #include "dsp/receiver/frame_receiver.h"
 
@@ -99,7 +101,7 @@ py::tuple detect_burst(const profile& parameters, const array<dsp::cfloat>& cell
     burst.noise_var = noise_var;
     dsp::burst_detector detector(parameters);
     dsp::burst_grid& layout = detector.layout();
-    dsp::require(layout.describe(burst), "cells, length and mcs describe no burst");
+    dsp::require(layout.describe(burst, 1), "cells, length and mcs describe no burst");
     python_estimator estimator(function);
     detector.detect(view(cells), estimator, doppler_hz / layout.symbol_rate(), max_passes, burst);
 
@@ -116,6 +118,32 @@ py::tuple detect_burst(const profile& parameters, const array<dsp::cfloat>& cell
 
 void bind_grid(py::module& module, py::module& kernels)
 {
+    using carrier_lists = std::vector<std::vector<int>>;
+    using symbol_lists = std::vector<std::vector<gr_complex>>;
+    block_class<grid_receiver>(
+        module, "grid_receiver",
+        "Receives tagged frames of any cyclic-prefix OFDM grid, one input for each antenna.\n\n"
+        "The lists are those of digital.ofdm_carrier_allocator_cvc, beside data of unit energy.\n"
+        "Outputs the data cells, their SINR and their soft bits. See estimators.receive_grid.")
+        .def(py::init([](int fft_len, const std::variant<int, std::vector<int>>& cp_len,
+                         const carrier_lists& occupied, const carrier_lists& pilots,
+                         const symbol_lists& values, const symbol_lists& sync_words, int bits,
+                         const std::string& key, int n_antennas, const std::string& estimator) {
+                 const int* one = std::get_if<int>(&cp_len);
+                 return grid_receiver::make(
+                     fft_len, one ? std::vector{ *one } : std::get<1>(cp_len), occupied, pilots,
+                     values, sync_words, bits, key, n_antennas, estimator);
+             }),
+             "fft_len"_a, "cp_len"_a, "occupied_carriers"_a, "pilot_carriers"_a = carrier_lists(),
+             "pilot_symbols"_a = symbol_lists(), "sync_words"_a = symbol_lists(), "bits"_a = 2,
+             "len_tag_key"_a = "frame_len", "n_antennas"_a = 1, "estimator"_a = "auto");
+
+    kernels.def(
+        "soft_bits", [](const array<dsp::cfloat>& symbols, const array<float>& sinr, int bits) {
+            std::vector<float> llr(symbols.size() * bits);
+            dsp::square_constellations().at(bits / 2).soft_bits(view(symbols), view(sinr), llr);
+            return to_array(llr);
+        });
     py::class_<dsp::resource_grid>(kernels, "resource_grid").def(py::init(&make_grid));
     kernels.def("receive_grid", &receive_grid);
     kernels.def("detect_burst", &detect_burst);

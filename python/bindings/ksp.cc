@@ -36,14 +36,14 @@ py::dict run_ksp_em(const array<dsp::cfloat>& r, const array<dsp::cfloat>& guard
                                                    view(pilots), n_taps, ridge);
         em.load(view(r));
         const dsp::cfloat* bins = em.carriers_with_guard();
-        std::vector<dsp::cfloat> surprise(dsp::padded_width(pilots.size()));
-        from_pilots.innovation(bins, taps, surprise.data());
-        from_pilots.correction(surprise.data(), initial.data());
+        std::vector<dsp::cfloat> residual(dsp::padded_width(pilots.size()));
+        from_pilots.innovation(bins, taps, residual.data());
+        from_pilots.correction(residual.data(), initial.data());
         initial.resize(n_taps);
         taps = initial;
         if (options.estimate_noise) {
             const float spare = std::max<float>(pilots.size() - n_taps, 1) / pilots.size();
-            options.noise_var = from_pilots.innovation(bins, taps, surprise.data()) / spare + 1e-9f;
+            options.noise_var = from_pilots.innovation(bins, taps, residual.data()) / spare + 1e-9f;
         }
 
         std::vector<dsp::cfloat> known(fft_len);

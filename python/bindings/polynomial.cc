@@ -5,7 +5,7 @@
 #include <gnuradio/chanest/polynomial_equalizer.h>
 
 #include "dsp/common/polynomial_basis.h"
-#include "dsp/polynomial/frame_equalizer.h"
+#include "dsp/receiver/frame_equalizer.h"
 
 namespace gr::chanest::python {
 namespace {
@@ -27,10 +27,9 @@ py::tuple equalize_one_frame(const array<gr_complex>& received, const carrier_ta
     {
         const py::gil_scoped_release release;
         dsp::frame_equalizer equalizer(
-            { fft_len, occupied, pilot_carriers, pilot_symbols, shifted });
-        equalizer.equalize(
-            { view(received), view(points), view(known), view(initial), first_symbol }, symbols,
-            sinr, response);
+            { fft_len, occupied, pilot_carriers, pilot_symbols, shifted }, view(points));
+        equalizer.equalize({ view(received), view(known), view(initial), first_symbol }, symbols,
+                           sinr, response);
         noise_var = equalizer.noise_var();
     }
     return py::make_tuple(to_array(symbols), to_array(sinr), to_array(response), noise_var);

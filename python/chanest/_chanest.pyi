@@ -19,6 +19,7 @@ __all__: list[str] = [
     "decode_convolutional",
     "delay_profile",
     "doubly_selective_channel",
+    "grid_receiver",
     "kalman_detector",
     "ksp_em_estimator",
     "ksp_framer",
@@ -166,6 +167,27 @@ class doubly_selective_channel(gnuradio.gr.gr_python.block, gnuradio.gr.gr_pytho
         """
         Set the noise in the whole sample band; infinity gives none.
         """
+
+class grid_receiver(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
+    """
+    Receives tagged frames of any cyclic-prefix OFDM grid, one input for each antenna.
+
+    The lists are those of digital.ofdm_carrier_allocator_cvc, beside data of unit energy.
+    Outputs the data cells, their SINR and their soft bits. See estimators.receive_grid.
+    """
+    def __init__(
+        self,
+        fft_len: int,
+        cp_len: int | list[int],
+        occupied_carriers: typing.Sequence[typing.Sequence[int]],
+        pilot_carriers: typing.Sequence[typing.Sequence[int]] = [],
+        pilot_symbols: typing.Sequence[typing.Sequence[complex]] = [],
+        sync_words: typing.Sequence[typing.Sequence[complex]] = [],
+        bits: int = 2,
+        len_tag_key: str = "frame_len",
+        n_antennas: int = 1,
+        estimator: str = "auto",
+    ) -> None: ...
 
 class kalman_detector(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
     """

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/grid/linear_estimator.h"
 
-#include <limits>
 #include <utility>
 
 namespace gr::chanest::dsp {
@@ -44,21 +43,34 @@ void join_along_carriers(partial_estimate& cells, std::size_t width)
     }
 }
 
-/// In samples, from the phase between the values that lie closest together.
-double mean_delay(const partial_estimate& cells, const resource_grid& grid)
+} // namespace
+
+void divide_by_pilots(const observation& seen, int antenna, int symbol, cfloat* response,
+                      float* error_var)
 {
-    const std::vector<int>& carriers = grid.band().carriers();
-    int least_gap = std::numeric_limits<int>::max();
+    measure_response(seen, nullptr, antenna, symbol, response, error_var);
+    for (int n = 0; n < seen.grid.width(); n++) {
+        const float weight = error_var[n];
+        response[n] *= weight > 0 ? 1 / weight : 0;
+        error_var[n] = weight > 0 ? 1 / weight : -1;
+    }
+}
+
+double mean_delay(const carrier_map& band, span<const cfloat> response, span<const float> error_var,
+                  int& gap)
+{
+    const std::vector<int>& carriers = band.carriers();
+    gap = band.fft_len();
     cdouble step = 0;
-    for (std::size_t row = 0; row < cells.response.size(); row += grid.width()) {
-        for (int n = 0, last = -1; n < grid.width(); n++) {
-            if (cells.error_var[row + n] < 0) {
+    for (std::size_t row = 0; row < response.size(); row += band.width()) {
+        for (int n = 0, last = -1; n < band.width(); n++) {
+            if (error_var[row + n] < 0) {
                 continue;
             }
-            if (last >= 0 && carriers[n] - carriers[last] <= least_gap) {
-                step = carriers[n] - carriers[last] < least_gap ? 0 : step;
-                least_gap = carriers[n] - carriers[last];
-                step += cells.response[row + last] * std::conj(cells.response[row + n]);
+            if (last >= 0 && carriers[n] - carriers[last] <= gap) {
+                step = carriers[n] - carriers[last] < gap ? 0 : step;
+                gap = carriers[n] - carriers[last];
+                step += response[row + last] * std::conj(response[row + n]);
             }
             last = n;
         }
@@ -66,13 +78,14 @@ double mean_delay(const partial_estimate& cells, const resource_grid& grid)
     // That leaves whole periods open. Paths come late rather than early.
     constexpr double earliest = -0.1;
     const double turns = std::arg(step) / (2 * pi);
-    return (turns < earliest ? turns + 1 : turns) * grid.band().fft_len() / least_gap;
+    return (turns < earliest ? turns + 1 : turns) * band.fft_len() / gap;
 }
 
-/// Returns false if the symbol has no value.
-bool join_across_symbol(partial_estimate row, const std::vector<int>& carriers,
-                        const std::vector<cfloat>& ramp)
+bool interpolate_row(const carrier_map& band, span<const cfloat> ramp, span<cfloat> response,
+                     span<float> error_var)
 {
+    const std::vector<int>& carriers = band.carriers();
+    partial_estimate row{ response, error_var };
     std::vector<std::size_t> values;
     for (std::size_t n = 0; n < carriers.size(); n++) {
         if (row.error_var[n] >= 0) {
@@ -103,8 +116,6 @@ bool join_across_symbol(partial_estimate row, const std::vector<int>& carriers,
     return true;
 }
 
-} // namespace
-
 void linear_estimator::estimate(const observation& seen, channel_estimate& channel)
 {
     const resource_grid& grid = seen.grid;
@@ -114,21 +125,17 @@ void linear_estimator::estimate(const observation& seen, channel_estimate& chann
     for (int a = 0; a < seen.received.n_antennas(); a++) {
         partial_estimate cells{ channel.basis[0].plane(a), channel.error_var.plane(a) };
         for (int k = 0; k < grid.n_symbols(); k++) {
-            measure_response(seen, nullptr, a, k, channel.basis[0].row(a, k),
-                             channel.error_var.row(a, k));
-        }
-        for (std::size_t cell = 0; cell < cells.response.size(); cell++) {
-            const float weight = cells.error_var[cell];
-            cells.response[cell] *= weight > 0 ? 1 / weight : 0;
-            cells.error_var[cell] = weight > 0 ? 1 / weight : -1;
+            divide_by_pilots(seen, a, k, channel.basis[0].row(a, k), channel.error_var.row(a, k));
         }
         join_along_carriers(cells, width);
-        grid.band().path_response(mean_delay(cells, grid), 1, ramp.data());
+        int gap = 0;
+        grid.band().path_response(mean_delay(grid.band(), cells.response, cells.error_var, gap), 1,
+                                  ramp.data());
 
         std::vector<int> filled;
         for (int k = 0; k < grid.n_symbols(); k++) {
-            if (join_across_symbol({ cells.response.row(k, width), cells.error_var.row(k, width) },
-                                   grid.band().carriers(), ramp)) {
+            if (interpolate_row(grid.band(), ramp, cells.response.row(k, width),
+                                cells.error_var.row(k, width))) {
                 filled.push_back(k);
             }
         }

@@ -17,4 +17,20 @@ public:
     bool iterates() const override { return false; }
 };
 
+/// Fills the cells of a row whose `error_var` is negative from the others, by straight lines under
+/// the phase `ramp` of some delay. Returns false if there are no others.
+bool interpolate_row(const carrier_map& band, span<const cfloat> ramp, span<cfloat> response,
+                     span<float> error_var);
+
+/// The mean delay in samples, from the phase between the cells that lie closest together, of those
+/// whose `error_var` is not negative. It is open by multiples of fft_len over `gap`, their
+/// distance.
+double mean_delay(const carrier_map& band, span<const cfloat> response, span<const float> error_var,
+                  int& gap);
+
+/// Writes Y/X on a symbol's pilots, and its error variance over the noise's. That is negative on
+/// the other cells.
+void divide_by_pilots(const observation& seen, int antenna, int symbol, cfloat* response,
+                      float* error_var);
+
 } // namespace gr::chanest::dsp

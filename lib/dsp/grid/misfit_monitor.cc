@@ -47,13 +47,17 @@ CHANEST_SIMD void misfit_monitor::measure(const resource_grid& grid, const equal
         ceiling[n] = unrelated_distance;
     }
     grid.for_each_run(symbol, [&](const resource_grid::data_run& run) {
-        // The cells between the run's own are measured too, which is cheaper than gathering.
-        const std::size_t first = run.positions[0];
-        const std::size_t count = run.positions[run.positions.size() - 1] + 1 - first;
+        // Measuring a whole row is cheaper than gathering a long run.
+        const bool is_long = 4 * run.positions.size() > static_cast<std::size_t>(width);
         float* distances = d_scratch.data();
-        run.points.distances({ symbols + first, count }, { distances + first, count });
+        if (is_long) {
+            run.points.distances({ symbols, static_cast<std::size_t>(width) }, d_scratch);
+        }
         const float level = uniform_in_square * run.points.least_distance();
         for (const int n : run.positions) {
+            if (!is_long) {
+                run.points.distances({ symbols + n, 1 }, { distances + n, 1 });
+            }
             misfit[n] = distances[n];
             ceiling[n] = level;
         }

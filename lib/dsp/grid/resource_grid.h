@@ -11,7 +11,7 @@ namespace gr::chanest::dsp {
 /// What a receiver knows of a frame before it sees a sample: each symbol's guard, and each cell as
 /// known, empty, or data of some constellation.
 ///
-/// Data cells are counted symbol by symbol, in rising position. Their bits follow that order.
+/// Data cells are counted symbol by symbol, as add_symbol() got them. Their bits follow that order.
 class resource_grid
 {
 public:
@@ -34,6 +34,8 @@ public:
     /// which data has unit energy. `kinds` is a row too, or empty if there is no data. A guard of
     /// zero also stands for one that is not known.
     void add_symbol(int guard_len, span<const cfloat> known, span<const std::int8_t> kinds = {});
+    /// The same, with data of one kind at these distinct positions, in this order.
+    void add_symbol(int guard_len, span<const cfloat> known, span<const int> data, int kind);
 
     const carrier_map& band() const { return d_band; }
     int width() const { return d_band.width(); }
@@ -56,6 +58,10 @@ public:
     const cfloat* known(int symbol) const { return &d_known[std::size_t(symbol) * width()]; }
     /// The known cells that are not empty.
     int n_pilots(int symbol) const { return d_symbols[symbol + 1].n_pilots; }
+    /// Whether the pilots show the channel throughout. If not, it must be tracked from decisions.
+    bool pilots_suffice() const;
+    /// The first of the symbols with the most pilots, if a third of its cells are. Else negative.
+    int training_symbol() const;
     /// The mean energy that a symbol's cells were sent with.
     float mean_energy(int symbol) const { return d_symbols[symbol + 1].mean_energy; }
     span<const int> data_positions(int symbol) const;
@@ -98,6 +104,9 @@ private:
         int count;
         int kind;
     };
+
+    void add_data(int position, int kind);
+    void end_symbol(int guard_len, span<const cfloat> known);
 
     carrier_map d_band;
     std::vector<constellation> d_constellations;

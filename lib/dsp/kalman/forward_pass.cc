@@ -6,14 +6,6 @@
 namespace gr::chanest::dsp {
 namespace {
 
-/// Pilots do not carry a frame if those of most symbols resolve less than this share of the guard,
-/// or if this many symbols in a row have none.
-constexpr double carried_guard = 0.5;
-constexpr int carried_gap = 12;
-
-/// A symbol can start the tracking if this share of its cells is known.
-constexpr double starting_share = 1 / 3.0;
-
 /// A path that the preamble met in a fade is missing from the statistics. So this much power is
 /// spread over the whole guard, if that takes no more than so many delays.
 constexpr double unseen_power = 0.2;
@@ -30,23 +22,6 @@ constexpr float slip_over_noise = 2;
 constexpr float slip_share = 0.002f;
 
 } // namespace
-
-std::optional<int> tracking_start(const resource_grid& grid)
-{
-    const double needed = carried_guard * grid.longest_guard() / grid.band().resolution();
-    int start = 0;
-    int n_sparse = 0;
-    int longest_gap = 0;
-    for (int k = 0, gap = 0; k < grid.n_symbols(); k++) {
-        start = grid.n_pilots(k) > grid.n_pilots(start) ? k : start;
-        n_sparse += grid.n_pilots(k) > 0 && grid.n_pilots(k) < needed ? 1 : 0;
-        gap = grid.n_pilots(k) > 0 ? 0 : gap + 1;
-        longest_gap = std::max(longest_gap, gap);
-    }
-    const bool carried = 2 * n_sparse < grid.n_symbols() && longest_gap < carried_gap;
-    const bool can_start = grid.n_pilots(start) >= starting_share * grid.width();
-    return !carried && can_start ? std::optional(start) : std::nullopt;
-}
 
 forward_pass::forward_pass(const observation& seen, span<const float> noise_var)
     : d_seen(seen), d_decider(seen.grid.band()), d_decided(d_decider.start(seen, noise_var)),

@@ -5,12 +5,7 @@
 #include "dsp/kalman/delay_modes.h"
 #include "dsp/kalman/mode_separator.h"
 
-#include <optional>
-
 namespace gr::chanest::dsp {
-
-/// If a grid's pilots are too few to carry it: a symbol that is mostly known, to track from.
-std::optional<int> tracking_start(const resource_grid& grid);
 
 /// Follows the channel from symbol to symbol, as Simon et al. 2012 do: predict, detect, and update
 /// from the pilots and the decisions. It carries a preamble's estimate through symbols whose own

@@ -44,11 +44,9 @@ void kalman_estimator::estimate(const observation& seen, channel_estimate& chann
         one.assume(scaled, seen.noise_var[a]);
     }
     write(seen, channel);
-    if (seen.pass > 0 || d_is_fixed) {
-        return;
-    }
-    if (const auto start = tracking_start(seen.grid)) {
-        track(seen, *start, channel);
+    if (seen.pass == 0 && !d_is_fixed && !seen.grid.pilots_suffice() &&
+        seen.grid.training_symbol() >= 0) {
+        track(seen, seen.grid.training_symbol(), channel);
     }
 }
 

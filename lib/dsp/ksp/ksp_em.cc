@@ -10,6 +10,12 @@
 namespace gr::chanest::dsp {
 namespace {
 
+/// Data is never taken to lose more than this share of the information, so that EM stops.
+constexpr float most_missing = 0.9f;
+
+/// The M-step's residual is a difference of sums, which rounding limits to 50 dB below the signal.
+constexpr float least_residual = 1e-5f;
+
 CHANEST_SIMD void divide_by_channel(const cfloat* carriers, const cfloat* response,
                                     const float* is_data, float precision, int count,
                                     cfloat* equalized, float* sinr)
@@ -104,7 +110,7 @@ float ksp_em::expect(span<const cfloat> known, const settings& options, span<con
                      d_inverse.in(), d_variance.data());
     d_uncertainty = total;
     // Louis (1982): the variance of the complete data's score is the information that is lost.
-    return std::min(weighted / d_fft_len, 0.9f);
+    return std::min(weighted / d_fft_len, most_missing);
 }
 
 void ksp_em::add_uncertainty(int n_taps)
@@ -135,10 +141,10 @@ float ksp_em::maximise(float ridge, float negligible, span<cfloat> taps)
     d_column[0] = d_column[0].real() + ridge;
     d_solver.solve({ d_column.data(), taps.size() }, d_cross.data(), taps.data()); // eq. 34
 
-    // Eq. 22 at its maximum. Rounding limits it to 50 dB below the signal.
+    // Eq. 22 at its maximum.
     const float residual = d_r_energy - inner_product(d_cross.data(), taps.data(), n_taps).real() -
                            ridge * energy(taps.data(), n_taps);
-    return std::max(residual, 1e-5f * d_r_energy) / (d_symbol_len - n_taps);
+    return std::max(residual, least_residual * d_r_energy) / (d_symbol_len - n_taps);
 }
 
 float ksp_em::fit_known(span<const cfloat> bins, float ridge, span<cfloat> taps)

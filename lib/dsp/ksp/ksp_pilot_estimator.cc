@@ -61,19 +61,19 @@ ksp_pilot_estimator::ksp_pilot_estimator(int fft_len, span<const cfloat> guard,
 }
 
 float ksp_pilot_estimator::innovation(const cfloat* bins, span<const cfloat> taps,
-                                      cfloat* surprise) const
+                                      cfloat* residual) const
 {
     const int n_pilots = d_bins.size();
-    weigh_rows(taps, false, d_model.data(), padded_width(n_pilots), n_pilots, surprise);
+    weigh_rows(taps, false, d_model.data(), padded_width(n_pilots), n_pilots, residual);
     for (int p = 0; p < n_pilots; ++p) {
-        surprise[p] = bins[d_bins[p]] - surprise[p];
+        residual[p] = bins[d_bins[p]] - residual[p];
     }
-    return energy(surprise, n_pilots) / n_pilots;
+    return energy(residual, n_pilots) / n_pilots;
 }
 
-void ksp_pilot_estimator::correction(const cfloat* surprise, cfloat* taps) const
+void ksp_pilot_estimator::correction(const cfloat* residual, cfloat* taps) const
 {
-    weigh_rows({ surprise, d_bins.size() }, false, d_gain.data(), padded_width(d_n_taps), d_n_taps,
+    weigh_rows({ residual, d_bins.size() }, false, d_gain.data(), padded_width(d_n_taps), d_n_taps,
                taps);
 }
 

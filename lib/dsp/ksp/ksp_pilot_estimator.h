@@ -17,11 +17,11 @@ public:
 
     /// Writes what the pilot bins hold beyond what `taps` explain, and returns its mean power.
     /// `bins` come from ksp_demodulator::carriers_with_guard().
-    float innovation(const cfloat* bins, span<const cfloat> taps, cfloat* surprise) const;
+    float innovation(const cfloat* bins, span<const cfloat> taps, cfloat* residual) const;
 
     /// Writes what that innovation adds to the prior mean `taps`.
     /// Both functions write padded_width() items.
-    void correction(const cfloat* surprise, cfloat* taps) const;
+    void correction(const cfloat* residual, cfloat* taps) const;
 
     /// The error covariance over the noise variance (eq. 18), row by row.
     const std::vector<cfloat>& covariance() const { return d_covariance; }

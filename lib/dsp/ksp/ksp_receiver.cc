@@ -3,6 +3,7 @@
 
 #include "dsp/common/vector_ops.h"
 #include "dsp/grid/fading_rate.h"
+#include "dsp/grid/received_cells.h"
 
 #include <gnuradio/fft/window.h>
 
@@ -14,7 +15,42 @@ namespace gr::chanest::dsp {
 namespace {
 
 constexpr std::size_t max_cached_bytes = 16 << 20;
-constexpr float ksp_noise_floor = 1e-5f;
+
+/// Each tap of margin takes about this many dB off a fractional delay's tails, which start at
+/// -6.75 dB. Below some -25 dB they fall slowly, unless the symbols' leakage near half the sample
+/// rate is filtered out.
+constexpr double db_a_tap = 4.5;
+constexpr double free_taps = 1.5;
+constexpr double least_margin = 2;
+constexpr double filtering_snr_db = 25;
+
+/// The pilot stage is made for ridges 6 dB apart, between these steps.
+constexpr int least_ridge_step = -3;
+constexpr int most_ridge_step = 5;
+/// No carrier's error variance is taken as less than this share of the noise's.
+constexpr float least_error_shape = 1e-4f;
+/// The ridge of a typical symbol, at some 20 dB. It only shapes the error at the band's edges.
+constexpr float typical_ridge = 0.1f;
+
+/// The channel is taken to move by at least this share of the noise between symbols.
+constexpr float least_movement = 0.1f;
+/// Running means: of the innovation and the change over three symbols, of the noise and the common
+/// phase's advance over five.
+constexpr float quick_rate = 0.3f;
+constexpr float slow_rate = 0.2f;
+/// The prediction takes at least this share of each new estimate, so that it never lags far.
+constexpr float least_tracking_gain = 0.4f;
+
+/// EM forgets where it started, and the pilot stage is skipped, while the data loses less than this
+/// share of the information and the prediction errs by less than this share of the noise.
+constexpr float certain_data = 0.05f;
+constexpr float good_prediction = 0.5f;
+
+/// A path that the preamble met in a fade shows up later as noise. At this factor the taps widen.
+constexpr float widening_noise = 2;
+
+/// In cycles a symbol. From here the interference between carriers, at -24 dB, limits dense QAM.
+constexpr double fast_fading = 0.05;
 
 std::vector<float> mark_data_bins(const frame_format& format)
 {
@@ -45,12 +81,10 @@ std::vector<cfloat> design_low_pass(const frame_format& format)
 } // namespace
 
 ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
-    : d_format(parameters), d_max_iterations(max_iterations),
+    : d_layout(parameters), d_format(d_layout.format()), d_max_iterations(max_iterations),
       d_em(parameters.fft_len, d_format.guard(), mark_data_bins(d_format)),
-      d_header(parameters.n_data()), d_low_pass(design_low_pass(d_format)),
-      d_ramp(parameters.n_occupied + 1),
-      d_leading_rows(d_format.n_leading() * parameters.n_occupied), d_bins(parameters.fft_len),
-      d_scratch(std::max(2 * parameters.fft_len, d_format.n_leading() * parameters.n_data()))
+      d_low_pass(design_low_pass(d_format)), d_ramp(parameters.n_occupied + 1),
+      d_bins(parameters.fft_len), d_scratch(2 * parameters.fft_len)
 {
     require(max_iterations >= 0 && max_iterations <= 100, "iterations must be from 0 to 100");
     d_pilots[0].resize(parameters.fft_len);
@@ -65,13 +99,13 @@ ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
 
 void ksp_receiver::choose_window(const burst_info& burst)
 {
-    // Each tap of margin takes about 4 dB off a fractional delay's tails, down to some -25 dB.
-    // Past that they fall slowly, unless the symbols' leakage near half the rate is filtered out.
     const int guard_len = d_format.guard_len();
     const double snr_db = -10 * std::log10(d_noise_var);
-    d_filtered = snr_db > 25 && !d_low_pass.empty();
+    d_filtered = snr_db > filtering_snr_db && !d_low_pass.empty();
     const int filter_reach = d_low_pass.size() / 2;
-    const int margin = d_filtered ? filter_reach : std::max(2.0, std::ceil(snr_db / 4.5 - 1.5));
+    const int margin = d_filtered
+                           ? filter_reach
+                           : std::max(least_margin, std::ceil(snr_db / db_a_tap - free_taps));
     const auto tap_at = [guard_len](double delay) {
         return delay > 0 ? static_cast<int>(std::min<double>(delay, guard_len)) : 0;
     };
@@ -115,7 +149,8 @@ std::vector<float> ksp_receiver::shape_of(const std::vector<cfloat>& covariance)
     const cfloat* bins = d_em.response(sums);
     std::vector<float> shape;
     for (const int carrier : d_format.carriers()) {
-        shape.push_back(std::max(bins[bin_of(carrier, d_format.fft_len())].real(), 1e-4f));
+        shape.push_back(
+            std::max(bins[bin_of(carrier, d_format.fft_len())].real(), least_error_shape));
     }
     return shape;
 }
@@ -123,7 +158,7 @@ std::vector<float> ksp_receiver::shape_of(const std::vector<cfloat>& covariance)
 const ksp_receiver::pilot_stage& ksp_receiver::pilot_stage_for(float ridge)
 {
     const int n_taps = d_taps.size();
-    const int step = std::clamp(std::ilogb(ridge) / 2, -3, 5); // of 6 dB
+    const int step = std::clamp(std::ilogb(ridge) / 2, least_ridge_step, most_ridge_step);
     const auto found = d_pilot_stages.find({ n_taps, step });
     if (found != d_pilot_stages.end()) {
         return found->second;
@@ -153,10 +188,10 @@ const std::vector<float>& ksp_receiver::em_error_shape()
         std::vector<cfloat> header(d_format.n_leading() * d_format.n_data());
         std::vector<cfloat> row(d_format.n_occupied());
         std::vector<cfloat> taps(d_taps.size());
-        d_header.encode({}, header);
+        header_codec(d_format.n_data()).encode({}, header);
         d_format.fill_row(0, header, row);
         d_format.band().to_bins(row.data(), 1, d_bins.data());
-        d_em.fit_known(d_bins, 0.1f, taps);
+        d_em.fit_known(d_bins, typical_ridge, taps);
         entry->second = shape_of(d_em.covariance(taps.size()));
     }
     return entry->second;
@@ -164,19 +199,19 @@ const std::vector<float>& ksp_receiver::em_error_shape()
 
 const ksp_receiver::pilot_stage& ksp_receiver::estimate_from_pilots(int symbol)
 {
-    // What surprises the pilots beyond the noise is how far the channel has moved.
+    // What the pilots' innovation holds beyond the noise is how far the channel has moved.
     const int n_taps = d_taps.size();
     const float noise = d_noise_var * d_em.noise_gain(d_format.guard_len() + 1);
-    const float moved = std::max(d_pilot_surprise - noise, 0.1f * noise);
+    const float moved = std::max(d_innovation_var - noise, least_movement * noise);
     const pilot_stage& stage = pilot_stage_for(d_noise_var * n_taps / moved);
     const ksp_pilot_estimator& pilots = stage.with_sign[frame_format::pilot_sign(symbol) < 0];
 
-    cfloat* surprise = d_scratch.data();
-    cfloat* correction = surprise + d_format.fft_len();
-    const float surprise_power =
-        pilots.innovation(d_em.carriers_with_guard(), d_predicted, surprise);
-    d_pilot_surprise += 0.3f * (surprise_power - d_pilot_surprise);
-    pilots.correction(surprise, correction);
+    cfloat* innovation = d_scratch.data();
+    cfloat* correction = innovation + d_format.fft_len();
+    const float innovation_var =
+        pilots.innovation(d_em.carriers_with_guard(), d_predicted, innovation);
+    d_innovation_var += quick_rate * (innovation_var - d_innovation_var);
+    pilots.correction(innovation, correction);
     std::transform(d_predicted.begin(), d_predicted.end(), correction, d_taps.begin(),
                    std::plus<>());
     return stage;
@@ -186,15 +221,16 @@ void ksp_receiver::follow(float error_var)
 {
     // Average over symbols for as long as their differences are only noise.
     const int n_taps = d_taps.size();
-    const cfloat advance = unit_phasor(d_turn);
-    d_turn = 0.8f * d_turn + advance * inner_product(d_taps.data(), d_predicted.data(), n_taps);
-    d_turn = power(d_turn) > 1e-20f ? d_turn : 0;
+    const cfloat advance = unit_phasor(d_rotation);
+    d_rotation = (1 - slow_rate) * d_rotation +
+                 advance * inner_product(d_taps.data(), d_predicted.data(), n_taps);
+    d_rotation = power(d_rotation) > 1e-20f ? d_rotation : 0;
 
     cfloat* change = d_scratch.data();
     std::transform(d_taps.begin(), d_taps.end(), d_predicted.begin(), change, std::minus<>());
-    d_change += 0.3f * (energy(change, n_taps) - d_change);
-    const float gain = std::max(1 - error_var / (d_change + 1e-20f), 0.4f);
-    const cfloat next = unit_phasor(d_turn);
+    d_change += quick_rate * (energy(change, n_taps) - d_change);
+    const float gain = std::max(1 - error_var / (d_change + 1e-20f), least_tracking_gain);
+    const cfloat next = unit_phasor(d_rotation);
     for (int tap = 0; tap < n_taps; ++tap) {
         d_predicted[tap] = next * (d_predicted[tap] + gain * change[tap]);
     }
@@ -205,12 +241,12 @@ void ksp_receiver::write_row(int symbol, const cfloat* carriers, const std::vect
 {
     const int width = d_format.n_occupied();
     const int half = width / 2;
-    const auto turn_into = [&](const cfloat* bins, cfloat* row) {
+    const auto ramp_into = [&](const cfloat* bins, cfloat* row) {
         multiply_items(bins + d_format.fft_len() - half, d_ramp.data(), row, half);
         multiply_items(bins + 1, d_ramp.data() + half, row + half, half);
     };
-    turn_into(carriers, out.carriers.row(symbol, width).data());
-    turn_into(d_em.response(d_taps), out.response.row(symbol, width).data());
+    ramp_into(carriers, out.carriers.row(symbol, width).data());
+    ramp_into(d_em.response(d_taps), out.response.row(symbol, width).data());
     std::transform(shape.begin(), shape.end(), out.error_var.row(symbol, width).begin(),
                    [error_scale](float share) { return share * error_scale; });
 }
@@ -220,12 +256,10 @@ float ksp_receiver::noise_on_pilots(const output& out, int n_symbols) const
     // The M-step's residual spans the empty band too. Soft bits need what is on the carriers.
     double residual = 0;
     for (int symbol = 0; symbol < n_symbols; ++symbol) {
+        const cfloat* sent = d_layout.grid().known(symbol);
         const std::size_t row = symbol * d_format.n_occupied();
-        const float sign = frame_format::pilot_sign(symbol);
-        for (int i = 0; i < d_format.n_pilots(); ++i) {
-            const std::size_t cell = row + d_format.pilot_positions()[i];
-            residual +=
-                power(out.carriers[cell] - sign * d_format.pilot_pattern()[i] * out.response[cell]);
+        for (const int n : d_format.pilot_positions()) {
+            residual += power(out.carriers[row + n] - sent[n] * out.response[row + n]);
         }
     }
     const double left_by_fit = 1 - static_cast<double>(d_taps.size()) / d_format.symbol_len();
@@ -236,22 +270,17 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
 {
     const int n_symbols = symbols.size() / d_format.symbol_len();
     const int n_leading = d_format.n_leading();
-    const header fields{ static_cast<int>(burst.length), mcs::find(burst.mcs).value_or(mcs{}) };
-    const span<cfloat> header_carriers(d_scratch.data(), n_leading * d_format.n_data());
-    d_header.encode(fields, header_carriers);
-    d_format.fill_leading_rows(header_carriers, d_leading_rows);
 
-    d_noise_var = burst.noise_var > ksp_noise_floor ? burst.noise_var : ksp_noise_floor;
-    d_pilot_surprise = d_change = 0;
-    d_turn = 0;
+    d_noise_var = burst.noise_var > least_noise ? burst.noise_var : least_noise;
+    d_innovation_var = d_change = 0;
+    d_rotation = 0;
     choose_window(burst);
 
     float opening_noise = 0;
     float missing = 1; // at the last payload symbol
     int iterations = 0;
     for (int symbol = 0; symbol < n_symbols; ++symbol) {
-        // A path that the preamble met in a fade shows up later as noise.
-        if (symbol >= n_leading && d_noise_var > 2 * opening_noise &&
+        if (symbol >= n_leading && d_noise_var > widening_noise * opening_noise &&
             static_cast<int>(d_taps.size()) <= d_format.guard_len()) {
             set_window(0, d_format.guard_len() + 1);
         }
@@ -261,27 +290,25 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
 
         ksp_em::result found{ 0, d_noise_var, 0 };
         if (symbol < n_leading) {
-            d_format.band().to_bins(&d_leading_rows[symbol * d_format.n_occupied()], 1,
-                                    d_bins.data());
+            d_format.band().to_bins(d_layout.grid().known(symbol), 1, d_bins.data());
             found.noise_var = d_em.fit_known(d_bins, ridge(), d_taps);
             d_predicted = symbol == 0 ? d_taps : d_predicted;
         } else if (d_max_iterations == 0) {
             shape = &estimate_from_pilots(symbol).error_shape;
         } else {
-            // With the data nearly certain and the prediction good, EM forgets where it started.
-            if (missing > 0.05f || d_change > 0.5f * d_noise_var) {
+            if (missing > certain_data || d_change > good_prediction * d_noise_var) {
                 estimate_from_pilots(symbol);
             } else {
                 d_taps = d_predicted;
             }
-            const ksp_em::settings options{ fields.scheme.constellation(), d_noise_var, ridge(),
-                                            d_max_iterations };
+            const ksp_em::settings options{ d_layout.fields().scheme.constellation(), d_noise_var,
+                                            ridge(), d_max_iterations };
             found = d_em.iterate(d_pilots[frame_format::pilot_sign(symbol) < 0], options, d_taps);
             missing = found.missing;
         }
         iterations += found.iterations;
-        d_noise_var += std::max(1.0f / (symbol + 2), 0.2f) * (found.noise_var - d_noise_var);
-        d_noise_var = std::max(d_noise_var, ksp_noise_floor);
+        d_noise_var += std::max(1.0f / (symbol + 2), slow_rate) * (found.noise_var - d_noise_var);
+        d_noise_var = std::max(d_noise_var, least_noise);
         opening_noise = symbol < n_leading ? d_noise_var : opening_noise;
 
         const float error_scale = d_noise_var / (1 - found.missing);
@@ -292,18 +319,18 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
         follow(pilots_only ? 0 : error_scale * d_taps.size() / d_format.n_occupied());
     }
 
-    burst.noise_var = std::max(noise_on_pilots(out, n_symbols), ksp_noise_floor);
+    burst.noise_var = std::max(noise_on_pilots(out, n_symbols), least_noise);
     burst.iterations = static_cast<double>(iterations) / std::max(n_symbols - n_leading, 1);
 
     const double noise_var = burst.noise_var / d_em.noise_gain(d_taps.size());
     const fading_rate seen =
         measure_fading(out.response, d_format.n_occupied(), estimates::independent);
-    const double symbol_rate = d_format.parameters().sample_rate / d_format.symbol_len();
+    const double symbol_rate = d_layout.symbol_rate();
     const double band = static_cast<double>(d_format.n_occupied()) / d_format.fft_len();
     burst.snr_db = 10 * std::log10(std::max(seen.power * band / noise_var, 1e-3));
     burst.cfo_hz += seen.frequency * symbol_rate;
     burst.doppler_hz = seen.doppler * symbol_rate;
-    if (seen.doppler > 0.05 && burst.cause.empty()) {
+    if (seen.doppler > fast_fading && burst.cause.empty()) {
         burst.cause = "the channel changes within a symbol: use the mobile profile";
     }
 }

@@ -5,8 +5,7 @@
 
 #include "dsp/ksp/ksp_em.h"
 #include "dsp/ksp/ksp_pilot_estimator.h"
-#include "dsp/link/frame_format.h"
-#include "dsp/link/header_codec.h"
+#include "dsp/link/burst_grid.h"
 
 #include <map>
 
@@ -31,9 +30,10 @@ public:
     /// With `max_iterations` zero, the estimates are the pilot-only ones.
     ksp_receiver(const profile& parameters, int max_iterations);
 
-    const frame_format& format() const { return d_format; }
+    burst_grid& layout() { return d_layout; }
 
-    /// `symbols` is burst_synchronizer's output. Refines the measurements in `burst`.
+    /// `symbols` is burst_synchronizer's output for a burst that layout() has described. Refines
+    /// the measurements in `burst`.
     void receive(span<const cfloat> symbols, burst_info& burst, const output& out);
 
 private:
@@ -55,10 +55,10 @@ private:
     float ridge() const;
     float noise_on_pilots(const output& out, int n_symbols) const;
 
-    const frame_format d_format;
+    burst_grid d_layout;
+    const frame_format& d_format;
     const int d_max_iterations;
     ksp_em d_em;
-    header_codec d_header;
     const std::vector<cfloat> d_low_pass;
     std::vector<int> d_pilot_bins;
     std::vector<cfloat> d_pilots[2]; ///< in FFT order, for the signs + and -
@@ -70,14 +70,13 @@ private:
     bool d_filtered = false;
     double d_mean_delay = 0;
     float d_noise_var = 0;
-    float d_pilot_surprise = 0; ///< recent mean power of the pilots' innovation
+    float d_innovation_var = 0; ///< recent mean power of the pilots' innovation
     float d_change = 0;         ///< recent mean energy of estimate minus prediction
-    cfloat d_turn = 0;          ///< its angle is the common phase's advance in a symbol
+    cfloat d_rotation = 0;      ///< its angle is the common phase's advance in a symbol
     std::vector<cfloat> d_predicted;
     std::vector<cfloat> d_taps;
 
     std::vector<cfloat> d_ramp;
-    std::vector<cfloat> d_leading_rows;
     std::vector<cfloat> d_bins;
     std::vector<cfloat> d_scratch;
 };

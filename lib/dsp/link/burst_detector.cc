@@ -11,7 +11,7 @@ burst_detector::burst_detector(const profile& parameters)
 }
 
 void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimator, double doppler,
-                            int max_passes, burst_info& burst)
+                            int max_passes, burst_info& burst, float level)
 {
     const header& fields = d_layout.fields();
     const bool whole = fields.length > 0 &&
@@ -21,16 +21,25 @@ void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimat
         burst.noise_var > 0 ? std::min<double>(burst.noise_var, std::numeric_limits<float>::max())
                             : 0;
 
+    if (fields.length == 0) { // then the header is not known, nor is it sure that there are pilots
+        d_data_only.assign(cells.begin(), cells.end());
+        const cfloat* known = d_layout.grid().known(0);
+        for (cfloat& cell : d_data_only) {
+            cell = *known++ == 0.0f ? cell : 0;
+        }
+        cells = d_data_only;
+    }
+
     frame_job job{ d_layout.grid(), cells, estimator };
     job.decoder = whole ? &d_codec : nullptr;
     job.noise_var = { &noise_var, 1 };
+    job.level = level;
     job.doppler = doppler;
     job.max_passes = whole ? max_passes : 1;
     burst.payload.clear();
     if (d_receiver.receive(job)) {
         burst.payload.assign(d_codec.packet().begin(), d_codec.packet().end());
     }
-    burst.iterations = d_receiver.n_passes();
 }
 
 void burst_detector::write_payload(span<cfloat> symbols, span<float> sinr) const

@@ -12,13 +12,13 @@ burst_grid::burst_grid(const profile& parameters)
     build({}, d_format.n_leading() + 1);
 }
 
-bool burst_grid::describe(burst_info& burst)
+bool burst_grid::describe(burst_info& burst, int least_length)
 {
     const std::optional<mcs> scheme = mcs::find(burst.mcs);
     if (!burst.header_ok) {
         return false;
     }
-    if (!scheme || burst.n_symbols <= d_format.n_leading() || burst.length < 0 ||
+    if (!scheme || burst.n_symbols <= d_format.n_leading() || burst.length < least_length ||
         burst.length > max_packet_len) {
         burst.cause = "the burst's tag describes no packet of this profile";
         return burst.header_ok = false;

@@ -21,8 +21,8 @@ public:
     double symbol_rate() const { return d_format.parameters().sample_rate / d_format.symbol_len(); }
 
     /// Makes grid() that of this burst. Returns false, and marks the burst as having no header,
-    /// unless it describes a packet and has some payload.
-    bool describe(burst_info& burst);
+    /// unless it has a modulation, some payload, and a length from `least_length` on.
+    bool describe(burst_info& burst, int least_length);
 
     /// Before describe(), that of some short burst.
     const resource_grid& grid() const { return d_grid; }

@@ -5,6 +5,7 @@
 #include "dsp/polynomial/row_math.h"
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 
 namespace gr::chanest::dsp {
@@ -12,6 +13,21 @@ namespace {
 
 /// Running means remember about ten symbols.
 constexpr float tracker_forgetting = 0.1f;
+
+/// The models' Doppler in radians a symbol, from a still channel to 0.13 cycles, in steps that no
+/// channel falls far between. The first serves until there is evidence. In a deep fade the common
+/// phase jumps while the channel itself runs straight, so fast fading is better fitted with its
+/// phase left in, and slow fading with the phase taken as it comes.
+constexpr std::array<float, 3> steady_phase_dopplers = { 0.3f, 0.08f, 0.8f };
+constexpr std::array<float, 3> free_phase_dopplers = { 0.004f, 0.03f, 0.2f };
+
+/// A swing loses this share of its slope in a radian.
+constexpr float swing_damping = 0.1f;
+
+/// A degree's energy counts beyond this many times the noise, so that empty degrees stay empty.
+/// Each keeps this share of the noise as its power, so that a path can still appear in it.
+constexpr float noise_margin = 1.2f;
+constexpr float least_spectrum = 0.02f;
 
 } // namespace
 
@@ -25,12 +41,10 @@ coefficient_tracker::coefficient_tracker(span<const int> carriers)
     : d_n_carriers(carriers.size()), d_width(split_grid::padded(d_n_carriers)), d_across(carriers),
       d_coefficients(2, d_n_carriers), d_energy(d_width), d_spectrum(d_width)
 {
-    // The first serves until there is evidence. In a deep fade the common phase jumps while the
-    // channel itself runs straight, so fast fading is better fitted with its phase left in.
-    for (const float doppler : { 0.3f, 0.08f, 0.8f }) {
+    for (const float doppler : steady_phase_dopplers) {
         d_models.emplace_back(doppler, false, d_n_carriers);
     }
-    for (const float doppler : { 0.004f, 0.03f, 0.2f }) {
+    for (const float doppler : free_phase_dopplers) {
         d_models.emplace_back(doppler, true, d_n_carriers);
     }
 }
@@ -44,12 +58,12 @@ CHANEST_SIMD void coefficient_tracker::learn_spectrum(float error_var, float rat
     const int width = d_width;
 #pragma omp simd
     for (int i = 0; i < width; ++i) {
-        energy[i] += rate * (re[i] * re[i] + im[i] * im[i] - 1.2f * error_var - energy[i]);
+        energy[i] += rate * (re[i] * re[i] + im[i] * im[i] - noise_margin * error_var - energy[i]);
     }
     d_across.steady(energy, spectrum);
 #pragma omp simd
     for (int i = 0; i < width; ++i) {
-        spectrum[i] = std::max(spectrum[i], 0.0f) + 0.02f * error_var;
+        spectrum[i] = std::max(spectrum[i], 0.0f) + least_spectrum * error_var;
     }
 }
 
@@ -68,7 +82,7 @@ float coefficient_tracker::start(const float* observation, float least_error_var
             fit.slope_var[i] = d_spectrum[i] * fit.doppler * fit.doppler / 2;
         }
         correct(fit, error_var);
-        fit.turn = 1;
+        fit.rotation = 1;
         fit.cost = 0;
         // Only the variances advance. Nothing says yet that the level will fall, and a dense
         // constellation does not survive a few percent of that.
@@ -117,7 +131,7 @@ CHANEST_SIMD void coefficient_tracker::advance(model& fit)
 {
     const int width = d_width;
     const float pull = fit.doppler * fit.doppler / 2;
-    const float keep = 1 - 0.1f * fit.doppler;
+    const float keep = 1 - swing_damping * fit.doppler;
     const float drive = 2 * pull * (1 - keep);
     const float* spectrum = d_spectrum.data();
     float* level = fit.state.re(0);
@@ -139,8 +153,8 @@ CHANEST_SIMD void coefficient_tracker::advance(model& fit)
         level_var[i] = std::max(level_var[i] + cross + covariance[i], 0.0f);
     }
     if (fit.follows_phase) {
-        scale_row(level, fit.turn, level, width);
-        scale_row(slope, fit.turn, slope, width);
+        scale_row(level, fit.rotation, level, width);
+        scale_row(slope, fit.rotation, slope, width);
     }
 }
 
@@ -165,8 +179,8 @@ CHANEST_SIMD float coefficient_tracker::refine(const float* observation, float e
     const float* level_var = fit.level_var.data();
     float* level = d_coefficients.re(1);
     d_across.analyse(observation, d_coefficients.re(0), 1);
-    const cfloat turn = correlate_rows(observed, fit.state.re(0), width);
-    scale_row(fit.state.re(0), fit.follows_phase ? unit_phasor(turn) : 1.0f, level, width);
+    const cfloat rotation = correlate_rows(observed, fit.state.re(0), width);
+    scale_row(fit.state.re(0), fit.follows_phase ? unit_phasor(rotation) : 1.0f, level, width);
     float share = 0;
 #pragma omp simd reduction(+ : share)
     for (int i = 0; i < width; ++i) {
@@ -188,12 +202,12 @@ CHANEST_SIMD void coefficient_tracker::update(const float* observation, float er
     for (model& fit : d_models) {
         fit.cost *= 1 - tracker_forgetting;
         if (fit.follows_phase) {
-            const cfloat turn =
+            const cfloat rotation =
                 unit_phasor(correlate_rows(d_coefficients.re(0), fit.state.re(0), d_width));
-            scale_row(fit.state.re(0), turn, fit.state.re(0), d_width);
-            scale_row(fit.state.re(1), turn, fit.state.re(1), d_width);
+            scale_row(fit.state.re(0), rotation, fit.state.re(0), d_width);
+            scale_row(fit.state.re(1), rotation, fit.state.re(1), d_width);
             const float rate = std::max(1.0f / (d_n_updates + 1), tracker_forgetting);
-            fit.turn = unit_phasor(fit.turn * (1 - rate + rate * turn));
+            fit.rotation = unit_phasor(fit.rotation * (1 - rate + rate * rotation));
             fit.cost += free_phase_cost;
         }
         correct(fit, error_var);

@@ -42,8 +42,8 @@ private:
         std::vector<float> level_var;
         std::vector<float> covariance;
         std::vector<float> slope_var;
-        cfloat turn;    ///< the common phase's mean step
-        float cost = 0; ///< recent predictions' negative log-likelihood
+        cfloat rotation; ///< the common phase's mean step
+        float cost = 0;  ///< recent predictions' negative log-likelihood
     };
 
     void learn_spectrum(float error_var, float rate);

@@ -45,17 +45,6 @@ inline void scale_row(const float* row, cfloat factor, float* out, int width)
     }
 }
 
-/// out = a * b, carrier by carrier. It may be the same row as either.
-inline void multiply_cells(const float* a, const float* b, float* out, int width)
-{
-#pragma omp simd
-    for (int i = 0; i < width; ++i) {
-        const float re = a[i] * b[i] - a[width + i] * b[width + i];
-        out[width + i] = a[i] * b[width + i] + a[width + i] * b[i];
-        out[i] = re;
-    }
-}
-
 /// Real rows that lie `stride` floats apart.
 template <class T>
 struct strided_rows {

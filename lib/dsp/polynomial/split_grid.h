@@ -20,25 +20,27 @@ public:
     {
     }
 
-    /// Makes room for `n_rows`. Memory is never given back, so a steady stream allocates once.
-    void reserve(int n_rows)
-    {
-        const std::size_t size = std::size_t{ 2 } * d_width * n_rows;
-        if (size > d_values.size()) {
-            d_values.resize(size);
-        }
-    }
-
     int width() const { return d_width; }
     float* re(int row) { return d_values.data() + std::size_t{ 2 } * d_width * row; }
     float* im(int row) { return re(row) + d_width; }
     const float* re(int row) const { return d_values.data() + std::size_t{ 2 } * d_width * row; }
     const float* im(int row) const { return re(row) + d_width; }
-    cfloat at(int row, int i) const { return { re(row)[i], im(row)[i] }; }
-    void set(int row, int i, cfloat value)
+    /// Copies a row from complex numbers that lie side by side, and back.
+    void load(int row, span<const cfloat> values)
     {
-        re(row)[i] = value.real();
-        im(row)[i] = value.imag();
+        float* parts = re(row);
+        for (std::size_t i = 0; i < values.size(); ++i) {
+            parts[i] = as_floats(values.data())[2 * i];
+            parts[d_width + i] = as_floats(values.data())[2 * i + 1];
+        }
+    }
+    void store(int row, span<cfloat> values) const
+    {
+        const float* parts = re(row);
+        for (std::size_t i = 0; i < values.size(); ++i) {
+            as_floats(values.data())[2 * i] = parts[i];
+            as_floats(values.data())[2 * i + 1] = parts[d_width + i];
+        }
     }
 
 private:

@@ -2,6 +2,7 @@
 #include "dsp/receiver/frame_receiver.h"
 
 #include "dsp/grid/linear_estimator.h"
+#include "dsp/polynomial/polynomial_estimator.h"
 
 namespace gr::chanest::dsp {
 namespace {
@@ -11,6 +12,9 @@ std::unique_ptr<channel_estimator> make_estimator(const std::string& name,
 {
     if (name == "auto" || name == "kalman") {
         return std::make_unique<kalman_estimator>(grid, n_antennas);
+    }
+    if (name == "polynomial") {
+        return std::make_unique<polynomial_estimator>(grid.band());
     }
     require(name == "linear",
             "estimator must be 'auto', 'kalman', 'polynomial' or 'linear', not '" + name + "'");

@@ -107,7 +107,7 @@ double iterative_receiver::capacity(const resource_grid& grid, bool capped) cons
 
 void iterative_receiver::first_pass(const frame_job& job)
 {
-    d_received.load(job.grid, job.cells);
+    d_received.load(job.grid, job.cells, job.level);
     d_received.timing_shift = d_cleaned.timing_shift = job.timing_shift;
     d_cleaned.level = d_received.level;
     d_sent.reset(job.grid);

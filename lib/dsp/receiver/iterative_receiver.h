@@ -18,6 +18,7 @@ struct frame_job {
     span<const float> noise_var = {};
     double doppler = 0;   ///< cycles a symbol, if known: it tells how much interference to expect
     int timing_shift = 0; ///< as received_cells has it
+    float level = 0;      ///< the RMS of the channel, if known
     int min_passes = 1;
     int max_passes = 1;
 };

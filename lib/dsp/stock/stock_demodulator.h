@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/common/fft.h"
-#include "dsp/polynomial/frame_equalizer.h"
+#include "dsp/grid/demodulator.h"
+#include "dsp/polynomial/polynomial_estimator.h"
+#include "dsp/receiver/iterative_receiver.h"
 #include "dsp/stock/stock_packet.h"
 
 namespace gr::chanest::dsp {
@@ -31,19 +32,23 @@ public:
                          stock_header_codec::fields header);
 
 private:
-    double mean_cfo(span<const cfloat> samples, double cfo_carriers, int rows) const;
-    void equalize(span<const cfloat> samples, double cfo_carriers, int rows, int known_rows,
-                  span<const cfloat> points);
-    void demap(int first_row, std::size_t cells, span<const cfloat> points);
+    /// Makes d_grid the sync words, with known values on the scale of `points`.
+    void begin_grid(const constellation& points);
+    /// Runs the loop on d_grid, and returns whether the decoder's check held.
+    bool receive(span<const cfloat> samples, double cfo_carriers, soft_decoder* decoder,
+                 int max_passes);
 
     const stock_waveform& d_waveform;
-    fft d_fft;
-    frame_equalizer d_equalizer;
+    carrier_allocation d_allocation;
+    constellation d_header_points;
+    constellation d_payload_points;
+    resource_grid d_grid;
+    demodulator d_demodulator;
+    polynomial_estimator d_estimator;
+    iterative_receiver d_receiver;
     stock_header_codec d_header_codec;
     stock_payload_codec d_payload_codec;
-    std::vector<cfloat> d_known; // the sync words and the header
-    std::vector<cfloat> d_received, d_equalized;
-    std::vector<float> d_sinr, d_llr;
+    std::vector<cfloat> d_cells;
 };
 
 } // namespace gr::chanest::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/code/soft_decoder.h"
 #include "dsp/stock/crc_repair.h"
 #include "dsp/stock/stock_waveform.h"
 
@@ -43,20 +44,30 @@ private:
 };
 
 /// The payload of digital.ofdm_tx: bytes and their CRC-32, scrambled or not.
-class stock_payload_codec
+class stock_payload_codec : public soft_decoder
 {
 public:
     /// `repair_tries` is that of crc_repair.
     stock_payload_codec(const stock_waveform& waveform, int repair_tries);
 
-    /// Takes hard decisions, and tells whether their CRC holds.
-    bool decode(span<const float> llr);
+    /// Takes hard decisions on the whole bytes in `llr`, and tells whether their CRC holds.
+    bool decode(span<const float> llr) override;
+    /// With no code there is nothing to add.
+    bool feed_back(span<float> extrinsic) override
+    {
+        std::fill(extrinsic.begin(), extrinsic.end(), 0);
+        return true;
+    }
+    int information_bits() const override { return uncoded_margin * 8 * d_frame.size(); }
     /// After decode() has failed on `llr`: corrects likely errors, and returns how many, or 0.
     int repair(span<const float> llr);
     /// The payload without its CRC.
     span<const std::uint8_t> bytes() const;
 
 private:
+    /// Cells never hold quite all their bits. Below this share, a frame has dozens of errors.
+    static constexpr double uncoded_margin = 0.97;
+
     digital::crc d_crc;
     std::vector<std::uint8_t> d_scrambler;   // a byte each
     std::vector<std::uint32_t> d_signatures; // of the longest frame; shorter ones use its end

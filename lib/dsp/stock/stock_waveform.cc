@@ -18,16 +18,9 @@ stock_waveform::stock_waveform(parameters given) : d_given(std::move(given)), d_
         const auto size = points->size();
         require(size == 2 || size == 4 || size == 8,
                 "header_points and payload_points must each hold 2, 4 or 8 points");
-        check_constellation(*points);
     }
     check_sync_words();
-    d_data_columns.resize(grid().occupied_carriers.size());
-    for (std::size_t symbol = 0; symbol < d_data_columns.size(); symbol++) {
-        for (const int position : d_layout.data_positions(symbol)) {
-            d_data_columns[symbol].push_back(d_layout.indices()[position]);
-        }
-    }
-    require(!d_data_columns[0].empty(),
+    require(!data_columns(header_row()).empty(),
             "occupied_carriers[0] carries the header and must not be empty");
     check_overlap();
 }
@@ -59,17 +52,18 @@ void stock_waveform::check_sync_words()
 /// The transmitter writes over data on a carrier that is used twice, and no packet could arrive.
 void stock_waveform::check_overlap() const
 {
-    const auto cycle = std::lcm<std::size_t>(d_layout.pilot_period(), d_data_columns.size());
+    const auto cycle =
+        std::lcm<std::size_t>(d_layout.pilot_period(), grid().occupied_carriers.size());
     const auto reached = static_cast<std::size_t>(rows(max_frame_bytes) - header_row());
     std::vector<int> last_used(fft_len(), -1);
     for (int i = 0; i < static_cast<int>(std::min(cycle, reached)); i++) {
         for (const int position : d_layout.pilot_positions(i)) {
-            last_used[d_layout.indices()[position]] = i;
+            last_used[position] = i;
         }
         for (const int column : data_columns(header_row() + i)) {
             if (last_used[column] == i) {
                 throw std::invalid_argument("occupied_carriers and pilot_carriers use carrier " +
-                                            std::to_string(column - fft_len() / 2) +
+                                            std::to_string(d_layout.band().carriers()[column]) +
                                             " twice in symbol " + std::to_string(i));
             }
             last_used[column] = i;
@@ -94,25 +88,6 @@ std::vector<cfloat> stock_waveform::sync_spectrum(int row) const
         spectrum[bin_of(i - fft_len() / 2, fft_len())] = d_given.sync_words[row][i];
     }
     return spectrum;
-}
-
-void stock_waveform::known_symbols(int row, span<cfloat> out) const
-{
-    if (row < header_row()) {
-        std::copy_n(d_given.sync_words[row].begin(), fft_len(), out.begin());
-        return;
-    }
-    std::fill(out.begin(), out.end(), cfloat{});
-    const std::size_t index = row - header_row();
-    const auto& positions = d_layout.pilot_positions(index);
-    for (std::size_t i = 0; i < positions.size(); i++) {
-        out[d_layout.indices()[positions[i]]] = d_layout.pilot_symbols(index)[i];
-    }
-}
-
-span<const int> stock_waveform::data_columns(int row) const
-{
-    return d_data_columns[(row - header_row()) % d_data_columns.size()];
 }
 
 } // namespace gr::chanest::dsp

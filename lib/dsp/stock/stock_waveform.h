@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/polynomial/ofdm_grid.h"
+#include "dsp/grid/carrier_allocation.h"
 
 #include <cstdint>
 
@@ -18,7 +18,7 @@ public:
     /// As digital.ofdm_tx takes them. Sync words have DC in the middle.
     /// Point i of a constellation carries the bits of i.
     struct parameters {
-        ofdm_grid grid; ///< shifted
+        allocator_lists grid; ///< shifted
         int cp_len = 0;
         std::vector<std::vector<cfloat>> sync_words;
         std::vector<cfloat> header_points;
@@ -34,7 +34,7 @@ public:
     /// Throws std::invalid_argument, naming the parameter.
     explicit stock_waveform(parameters given);
 
-    const ofdm_grid& grid() const { return d_given.grid; }
+    const allocator_lists& grid() const { return d_given.grid; }
     int fft_len() const { return d_given.grid.fft_len; }
     int cp_len() const { return d_given.cp_len; }
     int symbol_len() const { return fft_len() + cp_len(); }
@@ -50,18 +50,21 @@ public:
     std::vector<cfloat> sync_spectrum(int row) const;
     /// +1 if the second half of the first sync word repeats its first half, -1 if it negates it.
     float half_symbol_sign() const { return d_half_symbol_sign; }
-    /// Writes a row's sync word or pilots, and zero in every other column.
-    void known_symbols(int row, span<cfloat> out) const;
-    /// The columns that carry data in the header's row or a later one, in the order of the data.
-    span<const int> data_columns(int row) const;
+    const carrier_allocation& allocation() const { return d_layout; }
+    /// With DC in the middle.
+    const cfloat* sync_word(int row) const { return d_given.sync_words[row].data(); }
+    /// The positions that carry data in the header's row or a later one, in the order of the data.
+    span<const int> data_columns(int row) const
+    {
+        return d_layout.data_positions(row - header_row());
+    }
 
 private:
     void check_overlap() const;
     void check_sync_words();
 
     parameters d_given;
-    grid_layout d_layout;
-    std::vector<std::vector<int>> d_data_columns;
+    carrier_allocation d_layout;
     float d_half_symbol_sign = 0;
 };
 

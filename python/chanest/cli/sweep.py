@@ -48,10 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--profile", metavar="P", help="ksp (default), mobile or a TOML file; a table takes both")
     add(
         "--compare",
-        type=lambda text: text.lower().split(","),
+        type=lambda text: [name if ":" in name else name.lower() for name in text.split(",")],
         metavar="A,B",
         help="receivers to add: known-channel, gnuradio, liquid, no-em, no-smoothing, "
-        "pilots-only, one-pass, one-tap, no-wide-search, or the groups plain, peers and all",
+        "pilots-only, one-pass, one-tap, no-wide-search, the groups plain, peers and all, "
+        "or the link with your own estimator as FILE.py:CLASS",
     )
     add(
         "--packets", type=integer(1, 10**7), default=300, metavar="N", help="a point (default: 300)"

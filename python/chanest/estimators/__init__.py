@@ -9,7 +9,7 @@ from ._grid import Estimator
 from .bem import BemEstimate, bem_em
 from .cyclic import CyclicEstimate, cyclic_cfo
 from .esprit import PathEstimate, esprit_delays
-from .grid import ReceivedGrid, receive_grid
+from .grid import ReceivedGrid, receive_grid, soft_bits
 from .kalman import DetectedSymbols, kalman_detect
 from .ksp import KspEstimate, ksp_em
 from .polynomial import EqualizedFrame, equalize_frame
@@ -33,4 +33,5 @@ __all__ = [
     "ksp_em",
     "polynomial_tf",
     "receive_grid",
+    "soft_bits",
 ]

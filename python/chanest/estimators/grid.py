@@ -185,3 +185,27 @@ def receive_grid(
         doppler=found["doppler"],
         passes=found["passes"],
     )
+
+
+def soft_bits(symbols: ArrayLike, sinr: ArrayLike, bits: int) -> NDArray[np.float32]:
+    """Max-log likelihood ratios, positive for 1, along a new last axis of length `bits`.
+
+    The mapping is that of IEEE 802.11: Gray-coded, with the first half of the bits on the real axis
+    and a leading 1 for its positive side.
+
+    Args:
+        symbols: Equalized BPSK or square QAM of unit energy, of any shape.
+        sinr: Linear, of a shape that broadcasts to that. Zero is an erasure.
+        bits: 1, 2, 4, 6 or 8.
+    """
+    cells = as_array("symbols", np.ravel(symbols), np.complex64, 1)
+    try:
+        spread = np.broadcast_to(sinr, np.shape(symbols))
+    except ValueError:
+        raise ValueError(
+            f"sinr has shape {np.shape(sinr)}, but symbols has {np.shape(symbols)}"
+        ) from None
+    if bits not in BITS:
+        raise ValueError(f"bits must be 1, 2, 4, 6 or 8, not {bits!r}")
+    ratios = _kernels.soft_bits(cells, as_array("sinr", spread.ravel(), np.float32, 1), int(bits))
+    return np.reshape(ratios, (*np.shape(symbols), int(bits)))

@@ -85,16 +85,7 @@ class LinkModem:
             receiver.connect((receiver.equalizer, 0), symbols)
             receiver.connect((receiver.equalizer, 2), estimates)
 
-        receptions = []
-        for report, packet in run_receiver(graph, receiver):
-            index = capture.burst_at(report["sample"], tolerance=2 * profile.symbol_len)
-            receptions.append(reception := Reception(index, packet))
-            if index is not None and report["header_ok"]:
-                cfo_error_hz = report["cfo_hz"] - capture.truths[index].cfo_hz
-                reception.values = {
-                    "cfo_error_hz": cfo_error_hz,
-                    "doppler_hz": report["doppler_hz"],
-                }
+        receptions = [self._reception(*found, capture) for found in run_receiver(graph, receiver)]
         if self._detailed:
             streams = (
                 split_bursts(symbols, profile.n_data),
@@ -103,6 +94,16 @@ class LinkModem:
             for reception, equalized, estimate in zip(receptions, *streams, strict=True):
                 self._score(reception, equalized, estimate, capture)
         return receptions
+
+    def _reception(
+        self, report: dict[str, Any], packet: bytes | None, capture: Capture
+    ) -> Reception:
+        index = capture.burst_at(report["sample"], tolerance=2 * self._profile.symbol_len)
+        reception = Reception(index, packet)
+        if index is not None and report["header_ok"]:
+            cfo_error_hz = report["cfo_hz"] - capture.truths[index].cfo_hz
+            reception.values = {"cfo_error_hz": cfo_error_hz, "doppler_hz": report["doppler_hz"]}
+        return reception
 
     def _score(
         self, reception: Reception, equalized: Samples, estimate: Samples, capture: Capture

@@ -12,7 +12,7 @@ from ..channel import apply_channel
 from ..errors import InputError
 from ..parallel import Pool, seeded_rng
 from ..transfer import HEADER_BYTES
-from . import gnuradio_peer, liquid_peer
+from . import gnuradio_peer, liquid_peer, own_estimator
 from .link_modem import KnownChannelModem, LinkModem
 from .modem import Modem
 from .scenario import RANDOM_PROFILE, Scenario, propagate
@@ -58,8 +58,13 @@ class Point:
     def check(self) -> None:
         """Raise InputError for whatever would fail later, on a worker."""
         scenario = self.scenario
-        if self.receiver not in (known := receivers_for(self.profile)):
-            raise InputError(f"no receiver '{self.receiver}' for this profile: {', '.join(known)}")
+        if own_estimator.is_own(self.receiver):
+            own_estimator.load(self.receiver, self.profile)
+        elif self.receiver not in (known := receivers_for(self.profile)):
+            raise InputError(
+                f"no receiver '{self.receiver}' for this profile: {', '.join(known)}, "
+                "or your own as FILE.py:CLASS"
+            )
         if self.receiver in PEERS and scenario.mcs != Scenario.mcs:
             raise InputError(f"the peers send QPSK, so compare them at {Scenario.mcs}")
         if self.receiver == "liquid":
@@ -130,6 +135,10 @@ def _make_modem(point: Point, first: int, detailed: bool) -> Modem:
     if point.receiver == "known-channel":
         rng = seeded_rng("noise", point.seed, first)
         return KnownChannelModem(point.profile, point.scenario, rng)
+    if own_estimator.is_own(point.receiver):
+        return own_estimator.OwnEstimatorModem(
+            point.profile, point.scenario.mcs, point.receiver, detailed=detailed
+        )
     options = PLAIN_RECEIVERS[point.profile.waveform].get(point.receiver, {})
     return LinkModem(point.profile, point.scenario.mcs, detailed=detailed, **options)
 

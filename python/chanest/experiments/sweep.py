@@ -17,6 +17,7 @@ from ..parallel import Pool
 from ..plots import Curve, Figure, Panel
 from . import scoring
 from .link_test import Point, Tally, measure, receivers_for
+from .own_estimator import is_own
 
 Row = dict[str, str]
 
@@ -40,16 +41,19 @@ _LABELS = {
 def run_sweep(points: Sequence[Point], axis: str, path: Path, pool: Pool) -> list[Row]:
     """Measure those `points` that `path` lacks, saving after each, and return all of its rows.
 
-    The points differ only in their receiver and in the scenario's field `axis`.
+    The points differ only in their receiver and in the scenario's field `axis`. A user's
+    estimator is measured anew, and its earlier rows are dropped, since its code may have changed.
     """
     for point in points:
         point.check()
     order = receivers_for(points[0].profile)
 
-    def key(row: Row) -> tuple[int, float]:
-        return order.index(row["receiver"]), float(row[axis])
+    def key(row: Row) -> tuple[int, str, float]:
+        name = row["receiver"]
+        return len(order) if is_own(name) else order.index(name), name, float(row[axis])
 
-    rows = {key(row): row for row in _load(path, points[0], axis)}
+    own = {point.receiver for point in points if is_own(point.receiver)}
+    rows = {key(row): row for row in _load(path, points[0], axis) if row["receiver"] not in own}
     missing = {key(_settings(point)): point for point in points}
     todo = [point for place, point in missing.items() if place not in rows]
     for point, tally in measure(todo, pool, detailed=True):
@@ -145,6 +149,6 @@ def _load(path: Path, like: Point, axis: str) -> list[Row]:
                     f"{path} holds results from other settings ({name} is {row[name]}, "
                     f"not {value}); remove it or choose another --out"
                 )
-        if row["receiver"] not in receivers_for(like.profile):
+        if row["receiver"] not in receivers_for(like.profile) and not is_own(row["receiver"]):
             raise InputError(f"{path} holds results of an unknown receiver, {row['receiver']!r}")
     return rows

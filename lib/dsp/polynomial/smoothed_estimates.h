@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/grid/channel_estimator.h"
+#include "dsp/polynomial/polynomial_smoother.h"
+
+namespace gr::chanest::dsp {
+
+/// An estimator that is handed a channel for each symbol, such as that of KSP's EM, and gives it
+/// Wang and Liu's centred fit. It serves one antenna.
+class smoothed_estimates : public channel_estimator
+{
+public:
+    /// Without `smooth`, the estimates pass as they are.
+    smoothed_estimates(const carrier_map& band, bool smooth);
+
+    /// A row for each symbol, on the scale of the cells before they were loaded, with the mean
+    /// delay taken out. They must last until estimate(). A cell that is not finite becomes an
+    /// erasure.
+    void set(span<const cfloat> response, span<const float> error_var);
+
+    void estimate(const observation& seen, channel_estimate& channel) override;
+    bool iterates() const override { return false; }
+
+private:
+    /// Copies the window's estimates to d_window, and returns their typical error variance.
+    float load(const smoothing_window& window);
+
+    int d_width;
+    bool d_smooth;
+    polynomial_smoother d_smoother;
+    split_grid d_window;
+    span<const cfloat> d_response;
+    span<const float> d_error_var;
+};
+
+} // namespace gr::chanest::dsp
