@@ -12,10 +12,17 @@ parameters:
   label: Delay profile
   dtype: enum
   default: vehicular-a
-  options: [none, flat, two-ray, vehicular-a, tu, ht, custom]
-  option_labels: [None, Flat fading, Two-ray, Vehicular A, Typical urban, Hilly terrain, Custom]
+  options: [none, flat, two-ray, vehicular-a, tu, ht, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e,
+    two-masts, custom]
+  option_labels: [None, Flat fading, Two-ray, Vehicular A, Typical urban, Hilly terrain, EPA, EVA,
+    ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, Train between two masts, Custom]
   option_attributes:
-    paths: [1, 1, 2, 6, 6, 6, 0]
+    paths: [1, 1, 2, 6, 6, 6, 7, 9, 9, 23, 23, 24, 14, 15, 2, 0]
+- id: delay_spread_s
+  label: Delay spread (s)
+  dtype: real
+  default: 100e-9
+  hide: ${ 'none' if delay_profile.startswith(('tdl-', 'two-masts')) else 'all' }
 - id: delays_s
   label: Delays (s)
   dtype: real_vector
@@ -26,6 +33,11 @@ parameters:
   dtype: real_vector
   default: '[0, -3]'
   hide: ${ 'none' if delay_profile == 'custom' else 'all' }
+- id: los_shifts
+  label: Line-of-sight shifts
+  dtype: raw
+  default: '[]'
+  hide: ${ 'part' if delay_profile == 'custom' else 'all' }
 - id: doppler_hz
   label: Doppler (Hz)
   dtype: real
@@ -51,6 +63,11 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - domain: stream
@@ -59,10 +76,11 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: gains
   domain: stream
   dtype: complex
-  vlen: ${ int(delay_profile.paths) or len(delays_s) }
+  vlen: ${ antennas * (int(delay_profile.paths) or len(delays_s)) }
   optional: true
 
 asserts:
@@ -72,6 +90,8 @@ asserts:
 - ${ abs(clock_ppm) <= 1e5 }
 - ${ signal_power > 0 }
 - ${ seed >= 0 }
+- ${ 1 <= antennas <= 4 }
+- ${ delay_spread_s >= 0 }
 - ${ len(delays_s) == len(powers_db) > 0 and min(delays_s) >= 0 }
 
 templates:
@@ -80,7 +100,9 @@ templates:
     chanest.doubly_selective_channel(
         ${sample_rate},
     % if str(delay_profile) == 'custom':
-        chanest.delay_profile(${delays_s}, ${powers_db}),
+        chanest.delay_profile(${delays_s}, ${powers_db}, los_shifts=${los_shifts}),
+    % elif str(delay_profile).startswith(('tdl-', 'two-masts')):
+        chanest.delay_profile.named('${delay_profile}', ${delay_spread_s}),
     % else:
         '${delay_profile}',
     % endif
@@ -89,7 +111,8 @@ templates:
         signal_power=${signal_power},
         cfo_hz=${cfo_hz},
         clock_ppm=${clock_ppm},
-        seed=${seed})
+        seed=${seed},
+        antennas=${antennas})
   callbacks:
   - set_doppler_hz(${doppler_hz})
   - set_snr_db(${snr_db})
@@ -101,6 +124,8 @@ documentation: |-
   Simulates a moving radio channel: Rayleigh paths with a Jakes spectrum at fractional delays, carrier and clock offset, and white noise. The mean gain is 1, and delays are flat to 0.45 of the sample rate on each side.
 
   SNR sets the noise in the whole sample band against Signal power, which should be the input's mean power within bursts. A positive clock offset means that the receiver's clock is the faster one.
+
+  In a custom profile, the first paths are lines of sight, one for each Line-of-sight shift. That is a share of the Doppler, from -1 to 1. Each antenna has its own fading and noise.
 
   The optional gains output is the truth: each path's gain at each sample, with the carrier offset's rotation.
 

@@ -102,6 +102,58 @@ def test_setters_equal_the_constructor():
     assert np.array_equal(run_block(np.ones(500), block)[0].data(), expected)
 
 
+@pytest.mark.parametrize(
+    ("name", "spread_ns"),  # as TS 36.104 states them, but for EPA, whose own table gives 43
+    [("epa", 43), ("eva", 357), ("etu", 991)]
+    + [(name, None) for name in ("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e", "two-masts")],
+)
+def test_named_paths_have_the_standards_delay_spread(name, spread_ns):
+    paths = chanest.delay_profile.named(name, None if spread_ns else 1e-6)
+    measured = np.sqrt(np.cov(paths.delays_s, aweights=paths.powers, ddof=0))
+    rounding = 0.007 if name == "tdl-d" else 0.004  # the standard's TDL-D is 0.6% short
+    assert measured * 1e9 == pytest.approx(spread_ns or 1000, rel=rounding)
+
+
+def test_a_line_of_sight_is_one_ray_at_its_own_shift_and_k_factor():
+    paths = chanest.delay_profile.named("eva").with_line_of_sight(6, -0.4)
+    assert paths.powers[0] / sum(paths.powers[1:]) == pytest.approx(10**0.6)
+    ray = chanest.apply_channel(np.ones(9000), RATE, paths, doppler_hz=1000, keep_gains=True).gains
+    expected = np.exp(-2j * np.pi * 400 / RATE * np.arange(len(ray)))
+    np.testing.assert_allclose(ray[:, 0] / ray[0, 0], expected, atol=5e-3)
+
+
+def test_two_masts_are_two_equal_lines():
+    heard = chanest.apply_channel(np.ones(12_500), RATE, "two-masts", doppler_hz=1200).samples
+    lines = np.abs(np.fft.fft(heard) / len(heard)) ** 2
+    assert lines[[12, -12]] == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+def test_a_seed_gives_the_samples_of_release_1_0_0():
+    settings = {"doppler_hz": 875, "snr_db": 10, "cfo_hz": 3400, "seed": 7}
+    heard = chanest.apply_channel(np.ones(2000), RATE, **settings).samples
+    np.testing.assert_allclose(
+        heard[[5, 1900]], [(0.461213 + 1.169196j), (-0.41214 - 0.426848j)], atol=1e-5
+    )
+
+
+def test_antennas_are_independent_and_the_first_is_the_single_one():
+    sent, settings = np.ones(40_000), {"doppler_hz": 20_000, "snr_db": 0, "seed": 2}
+    heard = chanest.apply_channel(sent, RATE, antennas=3, keep_gains=True, **settings)
+    assert np.array_equal(heard.samples[0], chanest.apply_channel(sent, RATE, **settings).samples)
+    assert np.abs(np.corrcoef(heard.samples) - np.eye(3)).max() < 0.08
+    noise = heard.samples - heard.response(np.arange(heard.samples.shape[1]), 0)
+    assert np.abs(np.cov(noise) - np.eye(3)).max() < 0.03
+
+    graph, block = gr.top_block(), chanest.doubly_selective_channel(RATE, antennas=3, **settings)
+    sinks = [blocks.vector_sink_c(width) for width in (1, 1, 1, 18)]
+    graph.connect(blocks.vector_source_c(sent), block)
+    for port, sink in enumerate(sinks):
+        graph.connect((block, port), sink)
+    graph.run(777)
+    assert np.array_equal([sink.data() for sink in sinks[:3]], heard.samples)
+    assert np.array_equal(sinks[3].data(), heard.gains.swapaxes(0, 1).ravel())
+
+
 def test_nan_does_not_stay():
     sent = np.ones(1000)
     sent[100] = np.nan
@@ -118,6 +170,7 @@ def test_nan_does_not_stay():
         ("signal_power", 0),
         ("cfo_hz", 1e6),
         ("clock_ppm", np.inf),
+        ("antennas", 5),
     ],
 )
 def test_impossible_parameter_is_named(name, value):

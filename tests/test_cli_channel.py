@@ -35,6 +35,9 @@ def test_output_is_the_channels_with_noise_against_the_bursts_power(sent):
         ("zeros.cf32 out.cf32 --snr-db 3", "--signal-power"),
         ("in.cf32 out.cf32 --doppler-hz 1M", "doppler_hz"),
         ("in.cf32 out.cf32 --delays-us 0,1 --powers-db 0", "--powers-db"),
+        ("in.cf32 out.cf32 --delay-profile eva --delay-spread-ns 30", "fixed delays"),
+        ("in.cf32 out.cf32 --los-shift 0.5", "no line of sight"),
+        ("in.cf32 out.cf32 --k-factor-db 6 --los-shift 900", "from -1 to 1"),
     ],
 )
 def test_bad_input_is_one_line_and_writes_nothing(sent, tmp_path, capsys, args, cause):

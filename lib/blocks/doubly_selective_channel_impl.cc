@@ -3,6 +3,7 @@
 
 #include "blocks/stream_end.h"
 #include "dsp/channel/channel_simulator.h"
+#include "dsp/common/antennas.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -11,16 +12,26 @@
 #include <cmath>
 
 namespace gr::chanest {
+namespace {
+
+/// A stream for each antenna, and then the optional gains.
+io_signature::sptr channel_outputs(const delay_profile& profile, int antennas)
+{
+    std::vector<int> sizes(dsp::checked_antennas(antennas), sizeof(gr_complex));
+    sizes.push_back(sizeof(gr_complex) * antennas * profile.delays_s().size());
+    return io_signature::makev(antennas, antennas + 1, sizes);
+}
+
+} // namespace
 
 class doubly_selective_channel_impl : public doubly_selective_channel
 {
 public:
     doubly_selective_channel_impl(double sample_rate, const delay_profile& profile,
-                                  std::uint64_t seed)
+                                  std::uint64_t seed, int antennas)
         : gr::block("doubly_selective_channel", io_signature::make(1, 1, sizeof(gr_complex)),
-                    io_signature::make2(1, 2, sizeof(gr_complex),
-                                        sizeof(gr_complex) * profile.delays_s().size())),
-          d_channel(sample_rate, profile, seed)
+                    channel_outputs(profile, antennas)),
+          d_channel(sample_rate, profile, seed, antennas)
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -80,10 +91,14 @@ public:
             }
         }
         dsp::span<gr_complex> gains;
-        if (output_items.size() > 1) {
-            gains = { static_cast<gr_complex*>(output_items[1]), room * d_channel.n_paths() };
+        if (output_items.size() > d_channel.n_antennas()) {
+            gains = { static_cast<gr_complex*>(output_items.back()), room * d_channel.n_paths() };
         }
-        return d_channel.pull({ static_cast<gr_complex*>(output_items[0]), room }, gains);
+        std::array<gr_complex*, dsp::max_link_antennas> rows{};
+        for (std::size_t antenna = 0; antenna < d_channel.n_antennas(); ++antenna) {
+            rows[antenna] = static_cast<gr_complex*>(output_items[antenna]);
+        }
+        return d_channel.pull(rows, room, gains);
     }
 
 private:
@@ -96,7 +111,9 @@ private:
         for (tag_t& tag : d_tags) {
             const double place = double(tag.offset - nitems_read(0)) / in.size();
             tag.offset = std::llround(start + place * length);
-            add_item_tag(0, tag);
+            for (std::size_t antenna = 0; antenna < d_channel.n_antennas(); ++antenna) {
+                add_item_tag(antenna, tag);
+            }
         }
     }
 
@@ -106,14 +123,13 @@ private:
     std::vector<tag_t> d_tags;
 };
 
-doubly_selective_channel::sptr doubly_selective_channel::make(double sample_rate,
-                                                              const delay_profile& profile,
-                                                              double doppler_hz, double snr_db,
-                                                              double signal_power, double cfo_hz,
-                                                              double clock_ppm, std::uint64_t seed)
+doubly_selective_channel::sptr
+doubly_selective_channel::make(double sample_rate, const delay_profile& profile, double doppler_hz,
+                               double snr_db, double signal_power, double cfo_hz, double clock_ppm,
+                               std::uint64_t seed, int antennas)
 {
-    auto block =
-        gnuradio::make_block_sptr<doubly_selective_channel_impl>(sample_rate, profile, seed);
+    auto block = gnuradio::make_block_sptr<doubly_selective_channel_impl>(sample_rate, profile,
+                                                                          seed, antennas);
     block->set_doppler_hz(doppler_hz);
     block->set_signal_power(signal_power);
     block->set_snr_db(snr_db);

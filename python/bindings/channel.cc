@@ -23,10 +23,20 @@ void bind_delay_profile(py::module& module)
 {
     py::class_<delay_profile>(module, "delay_profile",
                               "The paths of a simulated channel. Its mean gain is always 1.")
-        .def(py::init<std::vector<double>, std::vector<double>, bool>(), "delays_s"_a,
-             "powers_db"_a, "fading"_a = true,
-             "Paths with Rayleigh fading, or with fading=False constant real gains.")
-        .def_static("named", &delay_profile::named, "name"_a, "The profile of this name.")
+        .def(py::init<std::vector<double>, std::vector<double>, bool, std::vector<double>>(),
+             "delays_s"_a, "powers_db"_a, "fading"_a = true, "los_shifts"_a = std::vector<double>(),
+             "Paths with Rayleigh fading, or with fading=False constant real gains.\n\n"
+             "The first paths are instead lines of sight, one for each of los_shifts. Each is a\n"
+             "steady ray, whose Doppler shift is that share, from -1 to 1, of the largest.")
+        .def_static(
+            "named", &delay_profile::named, "name"_a, "delay_spread_s"_a = py::none(),
+            "The profile of this name. tdl-a to tdl-e and two-masts take an RMS delay spread.")
+        .def("with_line_of_sight", &delay_profile::with_line_of_sight, "k_factor_db"_a,
+             "shift"_a = delay_profile::default_los_shift,
+             "These paths after a line of sight, which is k_factor_db above their sum.")
+        .def_property_readonly(
+            "los_shifts", &delay_profile::los_shifts,
+            "The Doppler shifts of the lines of sight, as shares of the largest.")
         .def_static("names", &delay_profile::names, "The names of the built-in profiles.")
         .def_property_readonly("delays_s", &delay_profile::delays_s, "Delays in seconds.")
         .def_property_readonly("powers_db", &delay_profile::powers_db, "Powers as given.")
@@ -41,16 +51,17 @@ void bind_channel_block(py::module& module)
         module, "doubly_selective_channel",
         "Jakes fading on paths at fractional delays, carrier and clock offset, and noise.\n\n"
         "Output 0 is the received signal. The optional output 1 is the truth: a vector of the\n"
-        "paths' gains for each sample, the carrier offset's rotation included.")
+        "paths' gains for each sample, the carrier offset's rotation included.\n"
+        "With several antennas, each has an output, and the truth follows those.")
         .def(py::init([](double sample_rate, const profile_or_name& profile, double doppler_hz,
                          double snr_db, double signal_power, double cfo_hz, double clock_ppm,
-                         std::uint64_t seed) {
+                         std::uint64_t seed, int antennas) {
                  return block::make(sample_rate, resolve_delay_profile(profile), doppler_hz, snr_db,
-                                    signal_power, cfo_hz, clock_ppm, seed);
+                                    signal_power, cfo_hz, clock_ppm, seed, antennas);
              }),
              "sample_rate"_a, "delay_profile"_a = "vehicular-a", "doppler_hz"_a = 0.0,
              py::arg_v("snr_db", block::no_noise, "float('inf')"), "signal_power"_a = 1.0,
-             "cfo_hz"_a = 0.0, "clock_ppm"_a = 0.0, "seed"_a = 0,
+             "cfo_hz"_a = 0.0, "clock_ppm"_a = 0.0, "seed"_a = 0, "antennas"_a = 1,
              "delay_profile is a name or a delay_profile. The noise lies snr_db below\n"
              "signal_power, the input's mean power within bursts.")
         .def("set_doppler_hz", &block::set_doppler_hz, "doppler_hz"_a,
@@ -74,13 +85,16 @@ py::tuple simulate_channel(dsp::channel_simulator& channel, const array<dsp::cfl
         channel.finish();
     }
     const std::size_t count = channel.available();
-    array<dsp::cfloat> out(count);
+    array<dsp::cfloat> out({ channel.n_antennas(), count });
     array<dsp::cfloat> gains({ keep_gains ? count : 0, channel.n_paths() });
-    const dsp::span<dsp::cfloat> out_items(out.mutable_data(), count);
+    std::vector<dsp::cfloat*> rows(channel.n_antennas());
+    for (std::size_t antenna = 0; antenna < rows.size(); ++antenna) {
+        rows[antenna] = out.mutable_data() + antenna * count;
+    }
     const dsp::span<dsp::cfloat> gain_items(gains.mutable_data(), gains.size());
     {
         const py::gil_scoped_release release;
-        channel.pull(out_items, gain_items);
+        channel.pull(rows, count, gain_items);
     }
     return py::make_tuple(out, gains);
 }
@@ -96,8 +110,8 @@ void bind_channel(py::module& module, py::module& kernels)
     py::class_<simulator>(kernels, "channel_simulator", "The channel, fed piece by piece.")
         .def(py::init([](double sample_rate, const delay_profile& profile, double doppler_hz,
                          double snr_db, double signal_power, double cfo_hz, double clock_ppm,
-                         std::uint64_t seed) {
-                 simulator channel(sample_rate, profile, seed);
+                         std::uint64_t seed, int antennas) {
+                 simulator channel(sample_rate, profile, seed, antennas);
                  channel.set_doppler_hz(doppler_hz);
                  channel.set_snr_db(snr_db, signal_power);
                  channel.set_cfo_hz(cfo_hz);
@@ -105,9 +119,9 @@ void bind_channel(py::module& module, py::module& kernels)
                  return channel;
              }),
              "sample_rate"_a, "delay_profile"_a, "doppler_hz"_a, "snr_db"_a, "signal_power"_a,
-             "cfo_hz"_a, "clock_ppm"_a, "seed"_a, "As doubly_selective_channel.")
+             "cfo_hz"_a, "clock_ppm"_a, "seed"_a, "antennas"_a = 1, "As doubly_selective_channel.")
         .def("process", &simulate_channel, "samples"_a, "last"_a = false, "keep_gains"_a = false,
-             "Return (output, gains) as far as the input so far determines them.");
+             "Return (output [antenna, n], gains) as far as the input so far determines them.");
 }
 
 } // namespace gr::chanest::python

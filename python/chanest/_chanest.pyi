@@ -86,9 +86,9 @@ class delay_profile:
     The paths of a simulated channel. Its mean gain is always 1.
     """
     @staticmethod
-    def named(name: str) -> delay_profile:
+    def named(name: str, delay_spread_s: float | None = None) -> delay_profile:
         """
-        The profile of this name.
+        The profile of this name. tdl-a to tdl-e and two-masts take an RMS delay spread.
         """
     @staticmethod
     def names() -> list[str]:
@@ -100,9 +100,17 @@ class delay_profile:
         delays_s: numpy.typing.ArrayLike,
         powers_db: numpy.typing.ArrayLike,
         fading: bool = True,
+        los_shifts: numpy.typing.ArrayLike = [],
     ) -> None:
         """
         Paths with Rayleigh fading, or with fading=False constant real gains.
+
+        The first paths are instead lines of sight, one for each of los_shifts. Each is a
+        steady ray, whose Doppler shift is that share, from -1 to 1, of the largest.
+        """
+    def with_line_of_sight(self, k_factor_db: float, shift: float = 0.7) -> delay_profile:
+        """
+        These paths after a line of sight, which is k_factor_db above their sum.
         """
     @property
     def delays_s(self) -> list[float]:
@@ -113,6 +121,11 @@ class delay_profile:
     def fading(self) -> bool:
         """
         Whether the paths fade.
+        """
+    @property
+    def los_shifts(self) -> list[float]:
+        """
+        The Doppler shifts of the lines of sight, as shares of the largest.
         """
     @property
     def powers(self) -> list[float]:
@@ -131,6 +144,7 @@ class doubly_selective_channel(gnuradio.gr.gr_python.block, gnuradio.gr.gr_pytho
 
     Output 0 is the received signal. The optional output 1 is the truth: a vector of the
     paths' gains for each sample, the carrier offset's rotation included.
+    With several antennas, each has an output, and the truth follows those.
     """
     def __init__(
         self,
@@ -142,6 +156,7 @@ class doubly_selective_channel(gnuradio.gr.gr_python.block, gnuradio.gr.gr_pytho
         cfo_hz: float = 0.0,
         clock_ppm: float = 0.0,
         seed: int = 0,
+        antennas: int = 1,
     ) -> None:
         """
         delay_profile is a name or a delay_profile. The noise lies snr_db below

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/channel/channel_simulator.h"
 
+#include "dsp/common/antennas.h"
 #include "dsp/common/simd.h"
 
 #include <algorithm>
@@ -33,15 +34,26 @@ CHANEST_SIMD void add_path(const cfloat* in, span<const float> taps, const cfloa
 } // namespace
 
 channel_simulator::channel_simulator(double sample_rate, const delay_profile& profile,
-                                     std::uint64_t seed)
+                                     std::uint64_t seed, int n_antennas)
     : d_sample_rate(sample_rate)
 {
     require(std::isfinite(sample_rate) && sample_rate > 0, "sample_rate must be positive");
     std::mt19937_64 random(seed);
-    d_noise = gaussian_noise(random());
+    for (int antenna = checked_antennas(n_antennas); antenna > 0; --antenna) {
+        add_antenna(profile, random);
+    }
+    d_now = d_longest_delay + sinc_reach;
+    d_line.resize(d_now);
+    set_cfo_hz(0);
+}
+
+void channel_simulator::add_antenna(const delay_profile& profile, std::mt19937_64& random)
+{
+    d_noise.emplace_back(random());
+    d_output.emplace_back();
     const std::vector<double> powers = profile.powers();
     for (std::size_t index = 0; index < powers.size(); ++index) {
-        const double delay = profile.delays_s()[index] * sample_rate;
+        const double delay = profile.delays_s()[index] * d_sample_rate;
         require(delay <= max_delay_samples, "a path's delay is over " +
                                                 std::to_string(max_delay_samples) +
                                                 " samples; delays_s is in seconds");
@@ -52,15 +64,14 @@ channel_simulator::channel_simulator(double sample_rate, const delay_profile& pr
             const sinc_taps taps = interpolation_taps(whole - delay);
             next.taps.assign(taps.begin(), taps.end());
         }
-        if (profile.fading()) {
+        if (index < profile.los_shifts().size()) {
+            next.fader.emplace(random, profile.los_shifts()[index]);
+        } else if (profile.fading()) {
             next.fader.emplace(random);
         }
         d_longest_delay = std::max(d_longest_delay, whole);
         d_paths.push_back(std::move(next));
     }
-    d_now = d_longest_delay + sinc_reach;
-    d_line.resize(d_now);
-    set_cfo_hz(0);
 }
 
 void channel_simulator::set_doppler_hz(double doppler_hz)
@@ -129,16 +140,18 @@ std::size_t channel_simulator::available() const
     return d_end.value_or(settled - settled % chunk_len) - d_pulled;
 }
 
-std::size_t channel_simulator::pull(span<cfloat> out, span<cfloat> gains)
+std::size_t channel_simulator::pull(span<cfloat* const> out, std::size_t room, span<cfloat> gains)
 {
-    const std::size_t count = std::min(out.size(), available());
+    const std::size_t count = std::min(room, available());
     for (std::size_t done = 0; done < count;) {
         const std::size_t first = d_pulled % chunk_len;
         if (first == 0) {
             compute_chunk();
         }
         const std::size_t run = std::min(count - done, chunk_len - first);
-        std::copy_n(&d_output[first], run, &out[done]);
+        for (std::size_t antenna = 0; antenna < n_antennas(); ++antenna) {
+            std::copy_n(&d_output[antenna][first], run, out[antenna] + done);
+        }
         for (std::size_t index = 0; index < n_paths() && !gains.empty(); ++index) {
             for (std::size_t n = 0; n < run; ++n) {
                 gains[(done + n) * n_paths() + index] = d_paths[index].gains[first + n];
@@ -159,16 +172,20 @@ void channel_simulator::compute_chunk()
     }
     d_phase_cycles = std::remainder(d_phase_cycles + d_cfo_cycles * chunk_len, 1.0);
 
-    d_output.fill(0);
-    for (path& path : d_paths) {
-        compute_gains(path, rotation);
-        const std::size_t first = d_now - path.delay - (path.taps.size() - 1) / 2;
-        add_path(&d_line[first], path.taps, path.gains.data(), d_output.data());
+    const std::size_t paths_each = n_paths() / n_antennas();
+    for (std::size_t antenna = 0; antenna < n_antennas(); ++antenna) {
+        chunk& output = d_output[antenna];
+        output.fill(0);
+        for (path& path : span<channel_simulator::path>(d_paths).row(antenna, paths_each)) {
+            compute_gains(path, rotation);
+            const std::size_t first = d_now - path.delay - (path.taps.size() - 1) / 2;
+            add_path(&d_line[first], path.taps, path.gains.data(), output.data());
+        }
+        if (d_noise_var > 0) {
+            d_noise[antenna].add(output, d_noise_var);
+        }
     }
     d_now += chunk_len;
-    if (d_noise_var > 0) {
-        d_noise.add(d_output, d_noise_var);
-    }
 }
 
 CHANEST_SIMD void channel_simulator::compute_gains(path& path, const chunk& rotation) const

@@ -25,8 +25,10 @@ public:
     static constexpr int chunk_len = 64;
     static constexpr int max_delay_samples = 1'000'000;
 
-    /// Starts without Doppler, offsets or noise. Fading and noise depend on `seed` alone.
-    channel_simulator(double sample_rate, const delay_profile& profile, std::uint64_t seed);
+    /// Starts without Doppler, offsets or noise. Fading and noise depend on `seed` alone. They are
+    /// independent on each antenna, and the same on the first however many follow.
+    channel_simulator(double sample_rate, const delay_profile& profile, std::uint64_t seed,
+                      int n_antennas = 1);
 
     /// The largest Doppler shift, up to half the sample rate.
     void set_doppler_hz(double doppler_hz);
@@ -37,6 +39,8 @@ public:
     /// Noise over the whole band, `snr_db` below `signal_power`. Infinity gives none.
     void set_snr_db(double snr_db, double signal_power);
 
+    std::size_t n_antennas() const { return d_noise.size(); }
+    /// Of all antennas together.
     std::size_t n_paths() const { return d_paths.size(); }
     /// The index of the output that belongs to the next input sample.
     double next_input_time() const { return double(d_resampled) + d_clock.backlog(); }
@@ -46,9 +50,9 @@ public:
     void finish();
     /// How many samples pull() can give now.
     std::size_t available() const;
-    /// Fills `out` as far as it can and returns the count. `gains` is empty, or gets n_paths()
-    /// values a sample.
-    std::size_t pull(span<cfloat> out, span<cfloat> gains);
+    /// Writes up to `room` samples for each antenna, and returns the count. `gains` is empty, or
+    /// gets n_paths() values a sample, antenna by antenna.
+    std::size_t pull(span<cfloat* const> out, std::size_t room, span<cfloat> gains);
 
 private:
     using chunk = std::array<cfloat, chunk_len>;
@@ -60,13 +64,14 @@ private:
         chunk gains;
     };
 
+    void add_antenna(const delay_profile& profile, std::mt19937_64& random);
     void compute_chunk();
     void compute_gains(path& path, const chunk& rotation) const;
 
     double d_sample_rate;
     std::vector<path> d_paths;
     clock_resampler d_clock;
-    gaussian_noise d_noise;
+    std::vector<gaussian_noise> d_noise;
     int d_longest_delay = 0;
     int d_fader_step = chunk_len; // samples between exact gains; straight lines join them
     float d_noise_var = 0;
@@ -76,7 +81,7 @@ private:
 
     std::vector<cfloat> d_line; // the delay line
     std::size_t d_now = 0;      // where the next chunk starts in d_line
-    chunk d_output{};
+    std::vector<chunk> d_output;
     std::uint64_t d_resampled = 0;
     std::uint64_t d_pulled = 0;
     std::optional<std::uint64_t> d_end;

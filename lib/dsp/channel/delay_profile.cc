@@ -9,30 +9,10 @@
 
 namespace gr::chanest {
 
-namespace {
-
-const std::vector<std::pair<std::string, delay_profile>>& named_delay_profiles()
-{
-    static const std::vector<std::pair<std::string, delay_profile>> profiles = {
-        { "none", { { 0.0 }, { 0.0 }, false } },
-        { "flat", { { 0.0 }, { 0.0 } } },
-        { "two-ray", { { 0, 5e-6 }, { 0, 0 } } },
-        // ITU-R M.1225
-        { "vehicular-a",
-          { { 0, 0.31e-6, 0.71e-6, 1.09e-6, 1.73e-6, 2.51e-6 }, { 0, -1, -9, -10, -15, -20 } } },
-        // Typical urban and hilly terrain, with six paths each
-        { "tu", { { 0, 0.2e-6, 0.5e-6, 1.6e-6, 2.3e-6, 5e-6 }, { -3, 0, -2, -6, -8, -10 } } },
-        { "ht",
-          { { 0, 0.1e-6, 0.3e-6, 0.5e-6, 15e-6, 17.2e-6 }, { 0, -1.5, -4.5, -7.5, -8, -17.7 } } },
-    };
-    return profiles;
-}
-
-} // namespace
-
 delay_profile::delay_profile(std::vector<double> delays_s, std::vector<double> powers_db,
-                             bool fading)
-    : d_delays_s(std::move(delays_s)), d_powers_db(std::move(powers_db)), d_fading(fading)
+                             bool fading, std::vector<double> los_shifts)
+    : d_delays_s(std::move(delays_s)), d_powers_db(std::move(powers_db)), d_fading(fading),
+      d_los_shifts(std::move(los_shifts))
 {
     dsp::require(!d_delays_s.empty() && d_delays_s.size() <= max_paths,
                  "delays_s must hold from 1 to " + std::to_string(max_paths) + " paths");
@@ -43,27 +23,26 @@ delay_profile::delay_profile(std::vector<double> delays_s, std::vector<double> p
                      "delays_s must be finite and not negative");
         dsp::require(std::isfinite(d_powers_db[path]), "powers_db must be finite");
     }
+    dsp::require(d_los_shifts.size() <= d_delays_s.size(), "there are more los_shifts than paths");
+    for (const double shift : d_los_shifts) {
+        dsp::require(std::abs(shift) <= 1, "a line of sight's shift is a share of the largest "
+                                           "Doppler shift, from -1 to 1");
+    }
 }
 
-delay_profile delay_profile::named(const std::string& name)
+delay_profile delay_profile::with_line_of_sight(double k_factor_db, double shift) const
 {
-    std::string known;
-    for (const auto& [candidate, profile] : named_delay_profiles()) {
-        if (candidate == name) {
-            return profile;
-        }
-        known += (known.empty() ? "" : ", ") + candidate;
-    }
-    throw std::invalid_argument("unknown delay_profile '" + name + "': choose from " + known);
-}
-
-std::vector<std::string> delay_profile::names()
-{
-    std::vector<std::string> names;
-    for (const auto& entry : named_delay_profiles()) {
-        names.push_back(entry.first);
-    }
-    return names;
+    dsp::require(std::isfinite(k_factor_db), "k_factor_db must be finite");
+    const auto with_first = [](double first, std::vector<double> rest) {
+        rest.insert(rest.begin(), first);
+        return rest;
+    };
+    const std::vector<double> shares = powers();
+    const double total_db = *std::max_element(d_powers_db.begin(), d_powers_db.end()) -
+                            10 * std::log10(*std::max_element(shares.begin(), shares.end()));
+    return { with_first(*std::min_element(d_delays_s.begin(), d_delays_s.end()), d_delays_s),
+             with_first(total_db + k_factor_db, d_powers_db), d_fading,
+             with_first(shift, d_los_shifts) };
 }
 
 std::vector<double> delay_profile::powers() const

@@ -6,15 +6,29 @@
 #include <cmath>
 
 namespace gr::chanest::dsp {
+namespace {
+
+/// From 0 to 1, and the same with every standard library.
+double uniform_draw(std::mt19937_64& random) { return double(random() >> 11) * 0x1p-53; }
+
+} // namespace
+
+jakes_fader::jakes_fader(std::mt19937_64& random, double cosine)
+    : d_gain(phasor(uniform_draw(random)))
+{
+    d_cosine[0] = cosine;
+    d_real[0] = d_gain.real();
+    d_imag[0] = d_gain.imag();
+    d_turn_real.fill(1);
+}
 
 jakes_fader::jakes_fader(std::mt19937_64& random)
 {
-    const auto uniform = [&random] { return double(random() >> 11) * 0x1p-53; };
     // An offset near a quarter of the spacing keeps mirrored rays off each other's frequency.
-    const double offset = 0.125 + 0.25 * uniform();
+    const double offset = 0.125 + 0.25 * uniform_draw(random);
     for (int ray = 0; ray < n_rays; ++ray) {
         d_cosine[ray] = std::cos(2 * pi * (ray + offset) / n_rays);
-        const cdouble value = phasor(uniform()) / std::sqrt(double(n_rays));
+        const cdouble value = phasor(uniform_draw(random)) / std::sqrt(double(n_rays));
         d_real[ray] = value.real();
         d_imag[ray] = value.imag();
         d_gain += value;

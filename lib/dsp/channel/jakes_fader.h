@@ -15,6 +15,8 @@ class jakes_fader
 {
 public:
     explicit jakes_fader(std::mt19937_64& random);
+    /// A line of sight instead: one ray, whose angle of arrival has this cosine.
+    jakes_fader(std::mt19937_64& random, double cosine);
 
     /// The largest Doppler shift, in cycles a step. The gain stays continuous.
     void set_doppler(double cycles_per_step);

@@ -5,7 +5,7 @@ import argparse
 from typing import Any
 
 from .. import _chanest
-from ..channel import doppler_from_speed
+from ..channel import add_line_of_sight, doppler_from_speed, named_paths
 from ..errors import InputError
 from ._options import decibels, integer, number, positive
 
@@ -16,6 +16,28 @@ _MAX_DELAY = 1_000_000  # samples
 def numbers(text: str) -> list[float]:
     """An argparse type for numbers with commas between them."""
     return [number(part) for part in text.split(",")]
+
+
+def add_path_options(group: argparse._ArgumentGroup) -> None:
+    """Add the options that `named_paths` and `add_line_of_sight` take."""
+    group.add_argument(
+        "--delay-spread-ns",
+        type=number,
+        metavar="NS",
+        help="the RMS delay spread of tdl-a to tdl-e (default: 100) or two-masts (default: 0)",
+    )
+    group.add_argument(
+        "--k-factor-db",
+        type=decibels,
+        metavar="DB",
+        help="add a line of sight, this far above the other paths together",
+    )
+    group.add_argument(
+        "--los-shift",
+        type=number,
+        metavar="SHARE",
+        help="its Doppler shift as a share of the largest, from -1 to 1 (default: 0.7)",
+    )
 
 
 def add_channel_options(
@@ -33,6 +55,7 @@ def add_channel_options(
     )
     paths.add_argument("--delays-us", type=numbers, metavar="A,B", help="your own paths' delays")
     group.add_argument("--powers-db", type=numbers, metavar="A,B", help="their powers (default: 0)")
+    add_path_options(group)
     motion = group.add_mutually_exclusive_group()
     motion.add_argument(
         "--doppler-hz", type=number, metavar="HZ", help=f"largest shift (default: {doppler})"
@@ -67,6 +90,8 @@ def channel_settings(
     """The checked arguments of `doubly_selective_channel`, all but `signal_power`."""
     if args.powers_db is not None and len(args.powers_db) != len(args.delays_us or ()):
         raise InputError("--powers-db needs --delays-us, with as many values")
+    if args.delay_spread_ns is not None and args.delays_us is not None:
+        raise InputError("--delay-spread-ns scales a named profile, and not --delays-us")
     if not all(0 <= 1e-6 * delay * sample_rate <= _MAX_DELAY for delay in args.delays_us or ()):
         raise InputError(f"--delays-us must be from 0 to {1e6 * _MAX_DELAY / sample_rate:g}")
     doppler_hz = default_doppler_hz if args.doppler_hz is None else args.doppler_hz
@@ -74,10 +99,11 @@ def channel_settings(
         doppler_hz = doppler_from_speed(abs(args.speed_kmh), carrier_hz)
     try:
         if args.delays_us is None:
-            paths = _chanest.delay_profile.named(args.delay_profile)
+            paths = named_paths(args.delay_profile, args.delay_spread_ns)
         else:
             powers_db = args.powers_db or [0.0] * len(args.delays_us)
             paths = _chanest.delay_profile([1e-6 * delay for delay in args.delays_us], powers_db)
+        paths = add_line_of_sight(paths, args.k_factor_db, args.los_shift)
         settings = {
             "sample_rate": sample_rate,
             "delay_profile": paths,

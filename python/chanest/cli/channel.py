@@ -60,12 +60,12 @@ def run(args: argparse.Namespace) -> int:
     with output as writer, Progress(recording.n_samples, "S") as bar:
         done = 0
         for samples in recording.chunks():
-            writer.write(channel.process(samples)[0])
+            writer.write(channel.process(samples)[0][0])
             done += len(samples)
             bar.show(done)
         if done == 0:
             raise InputError(f"{recording.name} is empty")
-        writer.write(channel.process(np.empty(0, np.complex64), last=True)[0])
+        writer.write(channel.process(np.empty(0, np.complex64), last=True)[0][0])
     return 0
 
 

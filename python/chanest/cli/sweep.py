@@ -15,6 +15,7 @@ from ..experiments.scenario import RANDOM_PROFILE, Scenario
 from ..parallel import Pool
 from ..profiles import BUILT_IN, load_profile
 from ..transfer import MAX_PACKET_SIZE
+from ._channel_options import add_path_options
 from ._options import check_outputs, decibels, integer, number
 from ._radio_options import clean_stdout
 from ._workers import add_worker_arguments
@@ -61,9 +62,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="CSV", help="default: sweep.csv; the plot goes beside it")
     add_worker_arguments(parser)
 
-    add = parser.add_argument_group("what is held fixed").add_argument
+    fixed = parser.add_argument_group("what is held fixed")
+    add = fixed.add_argument
     profiles = [*_chanest.delay_profile.names(), RANDOM_PROFILE]
     add("--delay-profile", type=str.lower, choices=profiles, help="default: vehicular-a")
+    add_path_options(fixed)
     add("--snr-db", type=decibels, metavar="DB", help="default: 20")
     add("--doppler-hz", type=number, metavar="HZ", help="default: 100")
     add("--cfo-hz", type=number, metavar="HZ", help="default: 3400")

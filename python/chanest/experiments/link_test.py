@@ -15,7 +15,7 @@ from ..transfer import HEADER_BYTES
 from . import gnuradio_peer, liquid_peer, own_estimator
 from .link_modem import KnownChannelModem, LinkModem
 from .modem import Modem
-from .scenario import RANDOM_PROFILE, Scenario, propagate
+from .scenario import Scenario, draw_paths, propagate
 
 #: `link_rx` with one estimator swapped for a plain one: the options that do it, by waveform
 PLAIN_RECEIVERS: dict[str, dict[str, dict[str, Any]]] = {
@@ -74,8 +74,8 @@ class Point:
         if abs(scenario.snr_db) > 200:
             raise InputError("snr_db must be within +-200")
         names = ("doppler_hz", "snr_db", "cfo_hz", "clock_ppm")
-        paths = "none" if scenario.delay_profile == RANDOM_PROFILE else scenario.delay_profile
         try:
+            paths = draw_paths(scenario, seeded_rng("channel", self.seed))
             self.profile.burst_len(self.bytes_sent, scenario.mcs)
             apply_channel(
                 [], scenario.sample_rate, paths, **{n: getattr(scenario, n) for n in names}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _chanest
-from ..channel import ChannelOutput, apply_channel
+from ..channel import ChannelOutput, add_line_of_sight, apply_channel, named_paths
 
 Samples = NDArray[np.complex64]
 
@@ -34,6 +34,10 @@ class Scenario:
     mcs: str = "qpsk-1/2"
     packet_size: int = 200
     sample_rate: float = 1.25e6
+    #: For `named_paths` and `add_line_of_sight`
+    delay_spread_ns: float | None = None
+    k_factor_db: float | None = None
+    los_shift: float | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ def propagate(bursts: Sequence[Samples], scenario: Scenario, rng: np.random.Gene
         truth = Truth(
             start=position + lead,
             n_samples=len(burst),
-            paths=_draw_paths(scenario, rng),
+            paths=draw_paths(scenario, rng),
             doppler_hz=scenario.doppler_hz * _draw_share(rng, 0, scenario.random_doppler),
             cfo_hz=scenario.cfo_hz * _draw_share(rng, -1, scenario.random_cfo),
             seed=int(rng.integers(2**63)),
@@ -110,12 +114,16 @@ def _draw_share(rng: np.random.Generator, low: float, wanted: bool) -> float:
     return share if wanted else 1.0
 
 
-def _draw_paths(scenario: Scenario, rng: np.random.Generator) -> _chanest.delay_profile:
+def draw_paths(scenario: Scenario, rng: np.random.Generator) -> _chanest.delay_profile:
+    """One burst's paths, late by a random fraction of a sample."""
     if scenario.delay_profile == RANDOM_PROFILE:
+        if scenario.delay_spread_ns is not None:
+            raise ValueError("random paths take no delay spread")
         n_paths = rng.integers(2, 8, endpoint=True)
         delays_s = rng.uniform(1e-6, 8e-6) * np.array([0, *rng.random(n_paths - 2), 1])
         paths = _chanest.delay_profile(delays_s, rng.uniform(-15, 0, n_paths))
     else:
-        paths = _chanest.delay_profile.named(scenario.delay_profile)
+        paths = named_paths(scenario.delay_profile, scenario.delay_spread_ns)
+    paths = add_line_of_sight(paths, scenario.k_factor_db, scenario.los_shift)
     delays_s = np.add(paths.delays_s, rng.random() / scenario.sample_rate)
-    return _chanest.delay_profile(delays_s, paths.powers_db, paths.fading)
+    return _chanest.delay_profile(delays_s, paths.powers_db, paths.fading, paths.los_shifts)

@@ -97,6 +97,10 @@ def describe(scenario: Scenario, *, without: str = "") -> str:
     s = scenario
     names = {"none": "Noise only", "vehicular-a": "Vehicular A", "random": "Random paths to 8 µs"}
     parts = {"delay_profile": names.get(s.delay_profile, s.delay_profile)}
+    if s.delay_spread_ns is not None:
+        parts["delay_spread_ns"] = f"{s.delay_spread_ns:,g} ns"
+    if s.k_factor_db is not None:
+        parts["k_factor_db"] = f"K-factor {s.k_factor_db:g} dB"
     if s.delay_profile != "none":
         parts["doppler_hz"] = f"{'up to ' * s.random_doppler}{s.doppler_hz:,g} Hz"
     parts["snr_db"] = f"{s.snr_db:g} dB"
