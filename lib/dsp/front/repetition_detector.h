@@ -36,6 +36,9 @@ public:
         return window_at(peak_steps).metric > threshold ? peak() : std::nullopt;
     }
 
+    /// The squared coefficient of the peak that advance() has just returned.
+    float peak_metric() const { return window_at(peak_steps).metric; }
+
     /// Forgets the stream so far. No window starts before the next step.
     void restart();
 

@@ -8,9 +8,8 @@
 namespace gr::chanest::dsp {
 namespace {
 
-/// Squared correlation coefficients. Noise passes the first about once in a million samples,
-/// and a preamble does from about -4 dB. Payload correlates more than noise, hence the second.
-constexpr float threshold_between_bursts = 0.06f;
+/// A squared correlation coefficient. Payload correlates more than noise does, and a burst that
+/// overruns another must be strong to be of any use.
 constexpr float threshold_within_burst = 0.25f;
 
 /// Channel tracking follows a slip of this many samples over a burst for nothing.
@@ -61,7 +60,7 @@ void burst_synchronizer::finish()
     std::reverse_copy(at(end - mirrored.size()), at(end), mirrored.begin());
     push(mirrored);
 
-    const int silence = d_lookback + d_acquirer.reach();
+    const int silence = d_lookback + d_acquirer.retry_reach();
     d_end = end;
     std::fill_n(extend(silence), silence, 0);
     d_clean_end = d_end;
@@ -78,9 +77,16 @@ std::int64_t burst_synchronizer::margin(const found_burst& found) const
 
 std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candidate()
 {
-    const auto [position, correlation] = *std::exchange(d_candidate, std::nullopt);
-    const auto acquired = d_acquirer.acquire(at(position), correlation);
-    if (!acquired) {
+    const std::int64_t position = d_candidate->position;
+    const auto failed = std::exchange(d_failed, std::nullopt);
+    const auto acquired = failed ? d_acquirer.retry(at(position), *d_candidate, *failed)
+                                 : d_acquirer.acquire(at(position), *d_candidate);
+    if (acquired && !acquired->fields && !failed) {
+        d_failed = acquired;
+        return std::nullopt;
+    }
+    d_candidate.reset();
+    if (!acquired || !(acquired->fields || acquired->is_certain)) {
         return std::nullopt;
     }
     found_burst found{ position + acquired->cut, acquired->link, acquired->fields };
@@ -109,7 +115,8 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
             return true;
         }
         if (d_candidate) {
-            if (d_candidate->first + d_acquirer.reach() > d_clean_end) {
+            const int reach = d_failed ? d_acquirer.retry_reach() : d_acquirer.reach();
+            if (d_candidate->position + reach > d_clean_end) {
                 break;
             }
             const std::optional<found_burst> found = acquire_candidate();
@@ -126,10 +133,10 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
         }
         d_payload_end = d_open ? d_open->end - margin(*d_open) - period / 2 : d_payload_end;
         const float threshold =
-            window < d_payload_end ? threshold_within_burst : threshold_between_bursts;
+            window < d_payload_end ? threshold_within_burst : burst_acquirer::least_metric;
         const auto correlation = d_detector.advance(at(d_scan), threshold);
         if (correlation && window >= d_blind_until) {
-            d_candidate = { window, *correlation };
+            d_candidate = { window, *correlation, d_detector.peak_metric() };
         }
         d_scan += d_detector.step_len();
     }
@@ -148,9 +155,10 @@ void burst_synchronizer::deliver(const found_burst& found, std::int64_t intact_e
     burst = {};
     burst.sample = std::max<std::int64_t>(found.cut + link.strongest_path, 0);
     burst.n_samples = found.end - found.cut;
-    burst.noise_var = link.noise_var;
-    burst.snr_db = 10 * std::log10((1 - link.noise_var) / link.noise_var);
-    burst.level_db = 10 * std::log10(link.level);
+    const auto [level, noise_var] = link.best();
+    burst.noise_var = noise_var;
+    burst.snr_db = 10 * std::log10((1 - noise_var) / noise_var);
+    burst.level_db = 10 * std::log10(level);
     burst.cfo_hz = link.frequency * rate;
     burst.delay_spread_s = link.delay_spread / rate;
     burst.first_path = link.first_path;

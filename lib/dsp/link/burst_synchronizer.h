@@ -67,8 +67,10 @@ private:
     std::int64_t d_payload_end;   ///< of the last burst found
     std::optional<std::int64_t> d_stream_end;
 
-    std::optional<std::pair<std::int64_t, cfloat>> d_candidate; ///< waits for its header
-    std::optional<found_burst> d_open;                          ///< waits for its end
+    std::optional<burst_acquirer::candidate> d_candidate; ///< waits for its header
+    std::optional<burst_acquirer::acquisition>
+        d_failed;                      ///< that candidate's, which waits for a retry
+    std::optional<found_burst> d_open; ///< waits for its end
     std::vector<cfloat> d_padded;
 };
 

@@ -5,53 +5,99 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gr::chanest::dsp {
 namespace {
 
+/// The soundings start with the preamble's periods. The symbols follow.
+constexpr int n_preamble_periods = 2;
 /// Most taps hold only noise. Subtracting more than its mean turns three quarters of those off.
 constexpr float noise_oversubtraction = 1.5f;
-/// The preamble's weight in the first header symbol's channel, as in linear interpolation: it lies
-/// about one and a half times as far off as the known symbol. Later ones lie halfway between two.
-constexpr float preamble_weight = 0.42f;
-/// The pilots see a tap's change together with noise and aliases of about this share of all taps'
-/// power, so a weaker tap is hardly corrected.
-constexpr float pilot_error_share = 0.02f;
 /// Added to the noise: a header needs no more than 10 dB, and a changing channel may give no more.
 constexpr float channel_error_var = 0.1f;
 
+bool is_known_symbol(const frame_format& format, int symbol)
+{
+    const std::vector<int>& header = format.header_symbols();
+    return symbol < format.n_leading() && !std::binary_search(header.begin(), header.end(), symbol);
+}
+
+std::vector<tap_smoother::sounding_time> sounding_times(const frame_format& format, int n_symbols)
+{
+    std::vector<tap_smoother::sounding_time> times;
+    const double period = format.preamble_period();
+    for (int index = 0; index < n_preamble_periods; ++index) {
+        const double middle = format.preamble_prefix() + (index + 0.5) * period;
+        times.push_back({ middle / format.symbol_len(), period });
+    }
+    const double pilot_share = double(format.n_pilots()) / format.n_occupied();
+    for (int symbol = 0; symbol < n_symbols; ++symbol) {
+        const double middle = format.symbol_start(symbol) + format.fft_len() / 2.0 +
+                              (format.is_ksp() ? 0.5 : 1) * format.guard_len();
+        times.push_back({ middle / format.symbol_len(),
+                          format.fft_len() * (is_known_symbol(format, symbol) ? 1 : pilot_share) });
+    }
+    return times;
+}
+
 } // namespace
 
-header_receiver::header_receiver(const frame_format& format)
-    : d_format(format), d_n_taps(format.guard_len() + 1),
-      d_n_soundings(1 + format.n_leading() - format.header_symbols().size()),
-      d_codec(format.n_data()), d_forward(format.fft_len(), fft::forward),
+header_receiver::header_receiver(const frame_format& format, int n_antennas, int n_symbols)
+    : d_format(format), d_n_symbols(n_symbols), d_n_taps(format.guard_len() + 1),
+      d_known_filter(n_symbols * format.n_occupied()), d_times(sounding_times(format, n_symbols)),
+      d_smoother(d_times), d_codec(format.n_data()), d_forward(format.fft_len(), fft::forward),
       d_inverse(format.fft_len(), fft::inverse),
-      d_leading_rows(format.n_leading() * format.n_occupied()),
-      d_sounded_taps(d_n_soundings * d_n_taps), d_weights(d_n_taps), d_powers(d_n_taps),
-      d_taps(d_n_taps), d_row(format.n_occupied()), d_response(format.n_occupied()),
-      d_equalized(format.header_symbols().size() * format.n_data()), d_sinr(d_equalized.size())
+      d_period_forward(format.preamble_period(), fft::forward),
+      d_period_inverse(format.preamble_period(), fft::inverse), d_samples(reach()),
+      d_sounded_taps(d_times.size() * d_n_taps), d_powers(d_n_taps), d_values(d_times.size()),
+      d_rows(n_antennas * d_known_filter.size()), d_first_tap(n_antennas + 1),
+      d_response(format.n_occupied())
 {
-    format.fill_leading_rows(d_equalized, d_leading_rows);
+    for (int symbol = 0; symbol < n_symbols; ++symbol) {
+        if (!is_known_symbol(format, symbol)) {
+            d_data_symbols.push_back(symbol);
+        }
+    }
+    d_equalized.resize(d_data_symbols.size() * format.n_data());
+    d_sinr.resize(d_equalized.size());
+
+    const span<cfloat> rows(d_known_filter);
+    format.fill_leading_rows(d_equalized, rows);
+    for (int symbol = 0; symbol < n_symbols; ++symbol) {
+        const span<cfloat> row = rows.row(symbol, format.n_occupied());
+        if (symbol >= format.n_leading()) {
+            format.fill_row(symbol, d_equalized, row);
+        }
+        for (cfloat& cell : row) {
+            cell = std::conj(cell) / float(d_times[n_preamble_periods + symbol].length);
+        }
+    }
+    const float scale = std::pow(format.preamble_period(), -1.5);
+    for (const cfloat bin : format.preamble_spectrum()) {
+        d_preamble_filter.push_back(scale * std::conj(bin));
+    }
     if (format.is_ksp()) {
         d_ksp.emplace(format.fft_len(), format.guard());
     }
 }
 
-void header_receiver::to_taps(const cfloat* row, cfloat* taps)
+void header_receiver::sound_period(int period)
 {
-    d_format.band().to_bins(row, 1.0f / d_format.fft_len(), d_inverse.in());
-    d_inverse.execute();
-    std::copy_n(d_inverse.out(), d_n_taps, taps);
+    const int length = d_format.preamble_period();
+    std::copy_n(&d_samples[d_format.preamble_prefix() + period * length], length,
+                d_period_forward.in());
+    d_period_forward.execute();
+    multiply_items(d_period_forward.out(), d_preamble_filter.data(), d_period_inverse.in(), length);
+    d_period_inverse.execute();
+    std::copy_n(d_period_inverse.out(), d_n_taps, taps_of(period));
 }
 
-void header_receiver::demodulate(span<const cfloat> symbols, int symbol, const cfloat* taps,
-                                 cfloat* row)
+void header_receiver::demodulate(int symbol, cfloat* row)
 {
-    const cfloat* samples = symbols.row(symbol, d_format.symbol_len()).data();
+    const cfloat* samples = &d_samples[d_format.symbol_start(symbol)];
     if (d_ksp) {
-        d_format.band().to_row(d_ksp->carriers(samples, { taps, d_taps.size() }), 1, row);
+        const span<const cfloat> taps(taps_of(n_preamble_periods - 1), d_n_taps);
+        d_format.band().to_row(d_ksp->carriers(samples, taps), 1, row);
         return;
     }
     std::copy_n(samples + d_format.guard_len(), d_format.fft_len(), d_forward.in());
@@ -59,107 +105,101 @@ void header_receiver::demodulate(span<const cfloat> symbols, int symbol, const c
     d_format.band().to_row(d_forward.out(), 1 / std::sqrt(float(d_format.fft_len())), row);
 }
 
-void header_receiver::weigh_taps(const sounding& link)
+void header_receiver::sound_symbol(int symbol, const cfloat* row)
 {
-    // Wiener weights, from each tap's power over all the soundings.
-    const float noise = link.noise_var / d_format.fft_len();
-    for (int tap = 0; tap < d_n_taps; ++tap) {
-        float strength = 1e-30f;
-        for (int index = 0; index < d_n_soundings; ++index) {
-            strength += power(d_sounded_taps[index * d_n_taps + tap]) / d_n_soundings;
-        }
-        d_weights[tap] = std::max(1 - noise_oversubtraction * noise / strength, 0.0f);
-        d_powers[tap] = d_weights[tap] * strength;
-    }
-}
-
-void header_receiver::combine_soundings(estimate kind, int index)
-{
-    // The preamble is twice as long as a known symbol, and further from the header.
-    std::fill(d_taps.begin(), d_taps.end(), 0);
-    for (int other = 0; other < d_n_soundings; ++other) {
-        float share = (other == 0 ? 2.0f : 1.0f) / (d_n_soundings + 1);
-        if (kind != estimate::all && d_n_soundings > 1) {
-            const float earlier = index == 0 ? preamble_weight : 0.5f;
-            share = other == index ? earlier : other == index + 1 ? 1 - earlier : 0;
-        }
-        add_scaled(share, &d_sounded_taps[other * d_n_taps], d_taps.data(), d_n_taps);
-    }
-    for (int tap = 0; tap < d_n_taps; ++tap) {
-        d_taps[tap] *= d_weights[tap];
-    }
-}
-
-void header_receiver::update_response()
-{
-    std::fill(std::copy(d_taps.begin(), d_taps.end(), d_forward.in()),
-              d_forward.in() + d_format.fft_len(), 0);
-    d_forward.execute();
-    d_format.band().to_row(d_forward.out(), 1, d_response.data());
-}
-
-void header_receiver::correct_by_pilots(int symbol, const cfloat* received)
-{
-    std::fill_n(d_inverse.in(), d_format.fft_len(), 0);
-    const float scale =
-        static_cast<float>(d_format.parameters().pilot_spacing) / d_format.fft_len();
-    for (const int position : d_format.pilot_positions()) {
-        const float pilot = d_leading_rows[symbol * d_format.n_occupied() + position].real();
-        d_inverse.in()[bin_of(d_format.carriers()[position], d_format.fft_len())] =
-            scale * (pilot * received[position] - d_response[position]);
-    }
+    const int width = d_format.n_occupied();
+    multiply_items(row, &d_known_filter[symbol * width], d_response.data(), width);
+    d_format.band().to_bins(d_response.data(), 1, d_inverse.in());
     d_inverse.execute();
-
-    // A tap changes in proportion to its power.
-    const float total = std::accumulate(d_powers.begin(), d_powers.end(), 1e-30f);
-    for (int tap = 0; tap < d_n_taps; ++tap) {
-        d_taps[tap] +=
-            d_powers[tap] / (d_powers[tap] + pilot_error_share * total) * d_inverse.out()[tap];
-    }
-    update_response();
+    std::copy_n(d_inverse.out(), d_n_taps, taps_of(n_preamble_periods + symbol));
 }
 
-std::optional<header> header_receiver::receive(span<const cfloat> symbols,
-                                               span<const cfloat> preamble, const sounding& link)
+void header_receiver::add_taps(int antenna)
 {
-    const int n_occupied = d_format.n_occupied();
-    to_taps(preamble.data(), d_sounded_taps.data());
-    for (int index = 1; index < d_n_soundings; ++index) {
-        const int symbol = d_format.header_symbols()[index - 1] + 1;
-        demodulate(symbols, symbol, nullptr, d_row.data());
-        for (int position = 0; position < n_occupied; ++position) {
-            d_row[position] *= std::conj(d_leading_rows[symbol * n_occupied + position]);
+    const int count = d_times.size();
+    const auto is_whole = [this](int index) { return d_times[index].length >= d_format.fft_len(); };
+    std::fill(d_powers.begin(), d_powers.end(), 0);
+    float total_length = 0;
+    for (int index = 0; index < count; ++index) {
+        if (is_whole(index)) {
+            const float length = d_times[index].length;
+            total_length += length;
+            for (int tap = 0; tap < d_n_taps; ++tap) {
+                d_powers[tap] += length * power(taps_of(index)[tap]) - noise_oversubtraction;
+            }
         }
-        to_taps(d_row.data(), &d_sounded_taps[index * d_n_taps]);
     }
-    weigh_taps(link);
 
-    const float precision = 1 / (link.noise_var + channel_error_var);
-    for (const estimate kind :
-         { estimate::neighbours, estimate::all, estimate::neighbours_and_pilots }) {
-        if (kind == estimate::all && d_n_soundings == 1) {
+    // Pilots cannot tell apart taps that lie this far apart. They are shared out by their powers.
+    const int alias_period = d_format.fft_len() / d_format.parameters().pilot_spacing;
+    for (int tap = 0; tap < d_n_taps; ++tap) {
+        if (d_powers[tap] <= 0) {
             continue;
         }
-        std::size_t next = 0;
-        for (std::size_t index = 0; index < d_format.header_symbols().size(); ++index) {
-            const int symbol = d_format.header_symbols()[index];
-            combine_soundings(kind, index);
-            demodulate(symbols, symbol, d_taps.data(), d_row.data());
-            update_response();
-            if (kind == estimate::neighbours_and_pilots) {
-                correct_by_pilots(symbol, d_row.data());
-            }
-            for (const int position : d_format.data_positions()) {
-                const float gain = power(d_response[position]) + 1e-12f;
-                d_equalized[next] = d_row[position] * std::conj(d_response[position]) * (1 / gain);
-                d_sinr[next++] = gain * precision;
-            }
+        float with_aliases = 0;
+        for (int alias = tap % alias_period; alias < d_n_taps; alias += alias_period) {
+            with_aliases += std::max(d_powers[alias], 0.0f);
         }
-        if (const auto fields = d_codec.decode(d_equalized, d_sinr)) {
-            return fields;
+        const float share = d_powers[tap] / with_aliases;
+        for (int index = 0; index < count; ++index) {
+            d_values[index] = taps_of(index)[tap] * (is_whole(index) ? 1 : share);
+        }
+        if (d_smoother.add(d_values, d_powers[tap] / total_length)) {
+            d_delays.push_back(tap);
         }
     }
-    return std::nullopt;
+    d_first_tap[antenna + 1] = d_delays.size();
+}
+
+void header_receiver::load(antenna_samples burst, const sounding& link)
+{
+    d_smoother.clear();
+    d_delays.clear();
+    for (int a = 0; a < burst.size(); ++a) {
+        const auto [level, noise_var] = link.antennas[a];
+        shift_frequency(burst[a], 1 / std::sqrt(level * (noise_var + channel_error_var)),
+                        -link.frequency, d_samples);
+        for (int period = 0; period < n_preamble_periods; ++period) {
+            sound_period(period);
+        }
+        for (int symbol = 0; symbol < d_n_symbols; ++symbol) {
+            demodulate(symbol, row_of(a, symbol));
+            sound_symbol(symbol, row_of(a, symbol));
+        }
+        add_taps(a);
+    }
+}
+
+void header_receiver::combine(int antenna, int symbol, cfloat* matched, float* sinr)
+{
+    std::fill_n(d_forward.in(), d_format.fft_len(), 0);
+    for (int tap = d_first_tap[antenna]; tap < d_first_tap[antenna + 1]; ++tap) {
+        d_forward.in()[d_delays[tap]] = d_smoother.estimate(tap, n_preamble_periods + symbol);
+    }
+    d_forward.execute();
+    d_format.band().to_row(d_forward.out(), 1, d_response.data());
+    const cfloat* row = row_of(antenna, symbol);
+    for (const int position : d_format.data_positions()) {
+        *matched++ += row[position] * std::conj(d_response[position]);
+        *sinr++ += power(d_response[position]);
+    }
+}
+
+std::optional<header> header_receiver::decode(const tap_smoother::motion& channel)
+{
+    d_smoother.assume(channel);
+    std::fill(d_equalized.begin(), d_equalized.end(), 0);
+    std::fill(d_sinr.begin(), d_sinr.end(), 1e-12f);
+    for (int a = 0; a + 1 < int(d_first_tap.size()); ++a) {
+        for (std::size_t index = 0; index < d_data_symbols.size(); ++index) {
+            const std::size_t first = index * d_format.n_data();
+            combine(a, d_data_symbols[index], &d_equalized[first], &d_sinr[first]);
+        }
+    }
+    for (std::size_t i = 0; i < d_equalized.size(); ++i) {
+        d_equalized[i] *= 1 / d_sinr[i];
+    }
+    return d_codec.decode(d_equalized, d_sinr);
 }
 
 } // namespace gr::chanest::dsp

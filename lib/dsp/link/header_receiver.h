@@ -2,49 +2,68 @@
 #pragma once
 
 #include "dsp/ksp/ksp_demodulator.h"
-#include "dsp/link/frame_format.h"
 #include "dsp/link/header_codec.h"
 #include "dsp/link/preamble_sounder.h"
+#include "dsp/link/tap_smoother.h"
 
 namespace gr::chanest::dsp {
 
-/// Decodes a burst's header from the preamble, the known symbols and the pilots around it.
+/// Decodes a burst's header on all antennas, each weighed by its own noise.
 ///
-/// The Doppler is unknown at this point, so up to three channel estimates are tried, which suit
-/// a moderate, a still and a fast channel. The CRC picks among them.
+/// The preamble's two periods, the known symbols and the pilots of all the others each sound the
+/// channel's taps, and tap_smoother joins them.
 class header_receiver
 {
 public:
-    explicit header_receiver(const frame_format& format);
+    /// It reads the first `n_symbols`: the leading ones, or those and the header's extension.
+    header_receiver(const frame_format& format, int n_antennas, int n_symbols);
 
-    /// `symbols` holds the leading symbols, cut and derotated as `link` says, and `preamble` the
-    /// response from preamble_sounder.
-    std::optional<header> receive(span<const cfloat> symbols, span<const cfloat> preamble,
-                                  const sounding& link);
+    /// The samples that load() reads.
+    int reach() const { return d_format.symbol_start(d_n_symbols); }
+
+    /// Takes a burst that is cut at `burst`, with the offset and the levels that `link` gives.
+    void load(antenna_samples burst, const sounding& link);
+
+    /// The Doppler and the offset that is left. Likelihoods compare between loads at one level.
+    tap_smoother::motion likeliest() { return d_smoother.likeliest(); }
+
+    std::optional<header> decode(const tap_smoother::motion& channel);
 
 private:
-    enum class estimate { neighbours, all, neighbours_and_pilots };
+    cfloat* row_of(int antenna, int symbol)
+    {
+        return &d_rows[(antenna * d_n_symbols + symbol) * d_format.n_occupied()];
+    }
+    cfloat* taps_of(int sounding) { return &d_sounded_taps[sounding * d_n_taps]; }
 
-    void to_taps(const cfloat* row, cfloat* taps);
-    void demodulate(span<const cfloat> symbols, int symbol, const cfloat* taps, cfloat* row);
-    void weigh_taps(const sounding& link);
-    void combine_soundings(estimate kind, int index);
-    void correct_by_pilots(int symbol, const cfloat* received);
-    void update_response();
+    void sound_period(int period);
+    void demodulate(int symbol, cfloat* row);
+    void sound_symbol(int symbol, const cfloat* row);
+    void add_taps(int antenna);
+    void combine(int antenna, int symbol, cfloat* matched, float* sinr);
 
     const frame_format& d_format;
+    const int d_n_symbols;
     const int d_n_taps;
-    const int d_n_soundings; ///< the preamble and the known symbols
+    std::vector<int> d_data_symbols;    ///< those of the header, and of its extension
+    std::vector<cfloat> d_known_filter; ///< [symbol][position]: the conjugate of what is known
+    std::vector<cfloat> d_preamble_filter;
+    std::vector<tap_smoother::sounding_time> d_times;
+    tap_smoother d_smoother;
     header_codec d_codec;
     std::optional<ksp_demodulator> d_ksp;
     fft d_forward;
     fft d_inverse;
-    std::vector<cfloat> d_leading_rows;
+    fft d_period_forward;
+    fft d_period_inverse;
+
+    std::vector<cfloat> d_samples; ///< of one antenna, derotated
     std::vector<cfloat> d_sounded_taps;
-    std::vector<float> d_weights;
     std::vector<float> d_powers;
-    std::vector<cfloat> d_taps;
-    std::vector<cfloat> d_row;
+    std::vector<cfloat> d_values;
+    std::vector<cfloat> d_rows;
+    std::vector<int> d_delays;    ///< of the smoother's taps
+    std::vector<int> d_first_tap; ///< of each antenna in the smoother, and the end of the last
     std::vector<cfloat> d_response;
     std::vector<cfloat> d_equalized;
     std::vector<float> d_sinr;

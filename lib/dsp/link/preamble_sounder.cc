@@ -11,6 +11,8 @@ namespace {
 
 /// Noise exceeds this many times its mean at one delay in 160,000.
 constexpr double path_over_floor = 12;
+/// Each further antenna adds its own floor, and this much again keeps that chance.
+constexpr double path_over_further_floor = 2.6;
 /// -27 dB of the strongest path, which clears the taper's sidelobes.
 constexpr double path_under_peak = 2e-3;
 /// The SNR reads from -20 dB, where no preamble is found, to 50 dB, where rounding sets in.
@@ -18,6 +20,12 @@ constexpr double most_noise_of_level = 0.99;
 constexpr double least_noise_of_level = 1e-5;
 
 } // namespace
+
+const sounding::antenna& sounding::best() const
+{
+    return *std::min_element(antennas.begin(), antennas.end(),
+                             [](antenna a, antenna b) { return a.noise_var < b.noise_var; });
+}
 
 preamble_sounder::preamble_sounder(const frame_format& format)
     : d_format(format), d_period(format.preamble_period()),
@@ -43,19 +51,41 @@ int preamble_sounder::index_of(int delay) const
     return (delay + d_format.preamble_prefix() / 2 + d_period) & (d_period - 1);
 }
 
-sounding preamble_sounder::measure(const cfloat* samples, double frequency)
+double preamble_sounder::refine(antenna_samples samples, double frequency) const
+{
+    const int prefix = d_format.preamble_prefix();
+    const int length = d_period + prefix / 2;
+    cdouble rotation = 0;
+    for (int a = 0; a < samples.size(); ++a) {
+        // Each antenna's correlation coefficient counts by its own size.
+        const cfloat* repeated = samples[a] + prefix / 4;
+        const double total = samples.size() > 1 ? energy(repeated, d_period + length) + 1e-37 : 1;
+        const cdouble part = cdouble(inner_product(repeated + d_period, repeated, length)) / total;
+        rotation += part * std::sqrt(power(part));
+    }
+    return frequency + std::arg(rotation * phasor(-frequency * d_period)) / (2 * pi * d_period);
+}
+
+sounding preamble_sounder::measure(antenna_samples samples, double frequency)
 {
     sounding result;
-    const int prefix = d_format.preamble_prefix();
-    const cfloat* repeated = samples + prefix / 4;
-    const cdouble rotation = inner_product(repeated + d_period, repeated, d_period + prefix / 2);
-    result.frequency =
-        frequency + std::arg(rotation * phasor(-frequency * d_period)) / (2 * pi * d_period);
+    result.frequency = frequency;
+    std::fill(d_profile.begin(), d_profile.end(), 0);
+    for (int a = 0; a < samples.size(); ++a) {
+        result.antennas[a] = add_profile(samples[a] + d_format.preamble_prefix() / 2, frequency);
+    }
+    locate_paths(result, samples.size());
+    return result;
+}
 
-    const cfloat* periods = samples + prefix / 2;
-    result.level = std::max(energy(periods, 2 * d_period) / (2 * d_period), 1e-37f);
-    shift_frequency(periods, 0.5 / std::sqrt(result.level * d_period), -result.frequency,
-                    d_derotated);
+sounding::antenna preamble_sounder::add_profile(const cfloat* periods, double frequency)
+{
+    constexpr float least_level = 1e-37f;
+    const double level = energy(periods, 2 * d_period) / (2 * d_period);
+    if (level < least_level) {
+        return { least_level, most_noise_of_level };
+    }
+    shift_frequency(periods, 0.5 / std::sqrt(level * d_period), -frequency, d_derotated);
     std::transform(d_derotated.begin(), d_derotated.begin() + d_period,
                    d_derotated.begin() + d_period, d_spectrum.in(), std::plus<>());
     d_spectrum.execute();
@@ -64,30 +94,29 @@ sounding preamble_sounder::measure(const cfloat* samples, double frequency)
 
     // The empty carrier at DC takes the same amount off every delay. Far from the paths, that
     // and noise are all there is.
+    const int n_far = d_period - 2 * d_reach - 1;
     cfloat hole = 0;
     for (int delay = d_reach + 1; delay < d_period - d_reach; ++delay) {
         hole += d_impulse.out()[index_of(delay)];
     }
-    hole /= d_period - 2 * d_reach - 1;
-    std::transform(d_impulse.out(), d_impulse.out() + d_period, d_profile.begin(),
-                   [hole](cfloat tap) { return power(tap - hole); });
-
-    locate_paths(result);
-    return result;
+    hole /= n_far;
+    float floor = 0;
+    for (int delay = d_reach + 1; delay < d_period - d_reach; ++delay) {
+        floor += power(d_impulse.out()[index_of(delay)] - hole);
+    }
+    const double noise_var = std::max(2 * floor / n_far / d_taper_energy, least_noise_of_level);
+    const float scale = 2 / (noise_var * d_taper_energy);
+    for (int index = 0; index < d_period; ++index) {
+        d_profile[index] += scale * power(d_impulse.out()[index] - hole);
+    }
+    return { level, std::min(noise_var, most_noise_of_level) };
 }
 
-void preamble_sounder::locate_paths(sounding& result)
+void preamble_sounder::locate_paths(sounding& result, int n_antennas) const
 {
     const int guard_len = d_format.guard_len();
-    double floor = 0;
-    for (int delay = d_reach + 1; delay < d_period - d_reach; ++delay) {
-        floor += profile_at(delay);
-    }
-    floor /= d_period - 2 * d_reach - 1;
-    result.noise_var =
-        std::clamp(2 * floor / d_taper_energy, least_noise_of_level, most_noise_of_level);
-
-    const double threshold = std::max(path_over_floor * floor, path_under_peak * profile_at(0));
+    const double threshold = std::max(path_over_floor + (n_antennas - 1) * path_over_further_floor,
+                                      path_under_peak * profile_at(0));
     int first = 0;
     int last = 0;
     double moments[3] = { 1e-30, 0, 0 };
@@ -120,24 +149,6 @@ void preamble_sounder::locate_paths(sounding& result)
     result.first_path = first - result.cut;
     result.last_path = last - result.cut;
     result.strongest_path = -result.cut;
-}
-
-void preamble_sounder::response(const sounding& result, span<cfloat> row)
-{
-    const int half_prefix = d_format.preamble_prefix() / 2;
-    const int edge = d_format.n_occupied() / 2;
-    const double slope = static_cast<double>(half_prefix + result.cut) / d_format.fft_len();
-    const span<cfloat> phasors(d_derotated.data(), 2 * edge + 1);
-    fill_phasors(phasor(-slope * edge - result.frequency * (half_prefix - result.cut)), slope,
-                 phasors);
-
-    const int spacing = d_period / d_format.fft_len();
-    for (int position = 0; position < d_format.n_occupied(); ++position) {
-        const int carrier = d_format.carriers()[position];
-        const int bin = bin_of(carrier * spacing, d_period);
-        row[position] = d_spectrum.out()[bin] * std::conj(d_format.preamble_spectrum()[bin]) *
-                        phasors[carrier + edge];
-    }
 }
 
 } // namespace gr::chanest::dsp

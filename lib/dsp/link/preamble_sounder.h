@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/common/antennas.h"
 #include "dsp/common/fft.h"
 #include "dsp/link/frame_format.h"
 
@@ -12,14 +13,20 @@ struct sounding {
     /// in the middle of the guard.
     int cut = 0;
     double frequency = 0; ///< carrier offset, in cycles a sample
-    double level = 0;     ///< mean power of the samples
-    double noise_var = 0; ///< as a share of `level`, with the interference that fading causes
+    struct antenna {
+        double level = 0;     ///< mean power of the samples
+        double noise_var = 1; ///< as a share of `level`, with the interference that fading causes
+    };
+    std::array<antenna, max_link_antennas> antennas;
     // In samples after the cut.
     double first_path = 0;
     double last_path = 0;
     int strongest_path = 0;
     double delay_spread = 0; ///< RMS, in samples
     bool exceeds_guard = false;
+
+    /// The antenna with the highest SNR.
+    const antenna& best() const;
 };
 
 /// Measures timing, carrier offset, noise and the span of the paths on a confirmed preamble.
@@ -28,15 +35,16 @@ class preamble_sounder
 public:
     explicit preamble_sounder(const frame_format& format);
 
-    /// The strongest path's preamble starts at `samples`, and its offset is near `frequency`.
-    sounding measure(const cfloat* samples, double frequency);
+    /// The offset near `frequency` at which the preamble that starts at `samples` repeats.
+    double refine(antenna_samples samples, double frequency) const;
 
-    /// Writes the channel on the occupied carriers, not smoothed, as a stream sees it that is
-    /// cut and derotated as `result` says and scaled to a level of 1.
-    void response(const sounding& result, span<cfloat> row);
+    /// The strongest path's preamble starts at `samples`, and its offset is `frequency`.
+    sounding measure(antenna_samples samples, double frequency);
 
 private:
-    void locate_paths(sounding& result);
+    /// Adds one antenna's delay profile to d_profile, in units of its noise.
+    sounding::antenna add_profile(const cfloat* periods, double frequency);
+    void locate_paths(sounding& result, int n_antennas) const;
     int index_of(int delay) const;
     float profile_at(int delay) const { return d_profile[index_of(delay)]; }
 
