@@ -14,6 +14,7 @@ import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from gnuradio import blocks, chanest, dtv, gr
@@ -80,19 +81,26 @@ class Layout:
         self.continual = self.used[np.unique(np.add.outer(repeats, CONTINUAL))]
         self.tps = self.used[np.add.outer(repeats, TPS).ravel()]
 
+    @cached_property
+    def known(self) -> np.ndarray:
+        """As receive_grid takes it, for the four symbols after which the pilots repeat."""
         signs = np.zeros(self.fft_len)
         signs[self.used] = 1 - 2 * shift_register([1] * 11, [0, 2], len(self.used))
-        self.known = np.zeros((4, self.fft_len), np.complex64)  # repeats every four symbols
-        self.known[:, self.used] = np.nan
-        for phase, row in enumerate(self.known):
+        known = np.zeros((4, self.fft_len), np.complex64)
+        known[:, self.used] = np.nan
+        for phase, row in enumerate(known):
             pilots = np.union1d(self.used[3 * phase :: 12], self.continual)
             row[pilots] = 4 / 3 * signs[pilots]
+        return known
 
+    @cached_property
+    def interleaver(self) -> np.ndarray:
+        """The data cell to which an even symbol sends each word. Odd ones do the inverse."""
         taps, wiring = WIRING[self.fft_len]
         states = shift_register([1] + [0] * (len(wiring) - 1), taps, self.fft_len + len(wiring) - 3)
         addresses = np.r_[0, 0, sliding_window_view(states, len(wiring)) @ 2 ** np.array(wiring)]
         addresses[1::2] += self.fft_len // 2
-        self.interleaver = addresses[addresses < 1512 * len(repeats)]
+        return addresses[addresses < 1512 * self.fft_len // 2048]
 
     def rows(self, samples: np.ndarray) -> np.ndarray:
         """[symbol, sample], of the whole symbols."""
@@ -182,6 +190,9 @@ def synchronize(samples: np.ndarray, layout: Layout, count: int) -> tuple[Block,
     steps = cells[MARGIN:-MARGIN] * cells[MARGIN - 1 : -MARGIN - 1].conj()
     flips = (steps[:, layout.tps].sum(1) * steps[:, layout.continual].sum(1).conj()).real < 0
     tps = "".join("1" if flip else "0" for flip in flips)
+
+    rows = layout.rows(samples)
+    rows[np.mean(rows == 0, axis=1) > 0.5] = np.nan  # a symbol that is missing, and not faded
     return Block(samples, (numbers + first) % 4, tps), (start + count * layout.period) * step
 
 
@@ -264,15 +275,17 @@ def inner_bits(found: Iterable[Block], layout: Layout) -> Iterator[np.ndarray]:
         while setting and waiting:
             yield decode_inner(waiting.popleft(), layout, *setting)
     if waiting:
-        raise DataError("found DVB-T pilots but no whole TPS frame: too short, or too weak")
+        raise DataError("found DVB-T pilots but no TPS word: too short, too weak, or I and Q swapped")
     if not setting:
         raise DataError(f"found no DVB-T signal with {layout.name}")
 
 
 def through(block: gr.basic_block, data: np.ndarray) -> np.ndarray:
-    source = blocks.vector_source_b(data.tolist(), vlen=block.input_signature().sizeof_stream_item(0))
-    sink, graph = blocks.vector_sink_b(block.output_signature().sizeof_stream_item(0)), gr.top_block()
-    graph.connect(source, block, sink)
+    """What a block of bytes makes of `data`."""
+    in_size = block.input_signature().sizeof_stream_item(0)
+    sink = blocks.vector_sink_b(block.output_signature().sizeof_stream_item(0))
+    graph = gr.top_block()
+    graph.connect(blocks.vector_source_b(data.tolist(), vlen=in_size), block, sink)
     graph.run()
     return np.array(sink.data(), np.uint8)
 
@@ -329,6 +342,7 @@ def decode(source: str, target: str, mode: str, guard: str, format: str | None =
             f"{recording.name} was recorded at {rate / 1e6:g} MS/s; resample it to 8/7 of the "
             "channel's width, which is 9.142857 MS/s for 8 MHz"
         )
+    gr.logging().set_default_level(gr.log_levels.err)  # it would warn of each buffer's size
     layout = Layout(mode, guard)
     bits = inner_bits(find_blocks(recording.chunks(), layout), layout)
     output, n_written, n_lost = None, 0, 0
