@@ -53,8 +53,8 @@ def kalman_detect(
 ) -> DetectedSymbols:
     """Track the channel through uncoded OFDM symbols and detect them, as `kalman_detector` does.
 
-    All N carriers are in use, numbered -N/2 ... N/2 - 1. The model and the statistics are those
-    of `bem_em`.
+    All N carriers are in use, numbered -N/2 ... N/2 - 1. It takes the signal model and the
+    statistics that `bem_em` takes, but runs the blocks' estimator and loop.
 
     Args:
         samples: [K, N] time samples of one stream, with the prefixes removed.

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Figs. 1 to 6 of Simon et al. (2012): the offset and the path gains from known symbols."""
+"""Figs. 1 to 6 of Simon et al. (2012): the offset and the path gains from known symbols.
+
+Curves are the paper's form in NumPy, `bem_em`, unless their label names the blocks' code.
+"""
 
 from typing import Any
 
@@ -8,7 +11,7 @@ import numpy as np
 from ..bounds import hybrid_crb
 from ..estimators import BemEstimate, bem_em
 from . import Curve, Figure, Panel, Study
-from .mobility_model import CFO, Array, Block, Setting
+from .mobility_model import CFO, TOLD_NOTHING, Array, Block, Setting
 
 PHASES = {False: "Phase restarts at each symbol (the paper)", True: "Continuous phase"}
 EBN0_DB = (0, 5, 10, 15, 20, 25, 30)
@@ -81,19 +84,26 @@ def q_functions(study: Study) -> Figure:
     return Figure("Simon et al., Fig. 2: Q for one block (f_d·T = 0.1, Eb/N0 = 20 dB)", *panels)
 
 
+def _mean_received_offset(rng: np.random.Generator, cfo: float, trials: int) -> float:
+    setting = Setting(doppler=0.15, continuous_phase=True)
+    blocks = [setting.draw(rng, 2, cfo) for _ in range(trials)]
+    return float(np.mean([setting.receive(rng, one, one.symbols, cfo).cfo for one in blocks]))
+
+
 def acquisition_range(study: Study) -> Figure:
     offsets = np.arange(-12, 14) / 10
-    steps = 200
+    steps, trials = 200, study.trials(quick=5, full=15)
     restarted, continuous = (
         study.map(
             _mean_trajectory,
             [(0.15, float(cfo)) for cfo in offsets],
             continuous=phase,
             steps=steps,
-            trials=study.trials(quick=5, full=15),
+            trials=trials,
         )
         for phase in PHASES
     )
+    received = study.map(_mean_received_offset, offsets.tolist(), trials=trials)
     shown = np.arange(0, steps + 1, 2)
     paths = [
         Curve(f"_{cfo:g}", shown, path[shown], "line", color=0)
@@ -103,6 +113,7 @@ def acquisition_range(study: Study) -> Figure:
         Curve("EM, phase restarts", offsets, [path[-1] for path, _ in restarted]),
         Curve("EM, continuous phase", offsets, [path[-1] for path, _ in continuous]),
         Curve("Direct search, continuous", offsets, [found for _, found in continuous], "points"),
+        Curve(TOLD_NOTHING, offsets, received),
         Curve("True offset", offsets, offsets, "bound"),
     ]
     return Figure(
@@ -143,15 +154,31 @@ def bounds(study: Study) -> Figure:
     )
 
 
+def _response(setting: Setting, gains: Array, cfo: float) -> Array:
+    """[symbol, carrier]: the channel's mean over each symbol, with an offset left in it."""
+    rotated = gains * setting.rotation(cfo, len(gains))[..., None]
+    return np.mean(rotated, axis=1) @ setting.steering.T
+
+
+def _received_errors(rng: np.random.Generator, setting: Setting, block: Block) -> dict[str, Any]:
+    found = setting.receive(rng, block, block.symbols)
+    # Its offset's phase is zero at the start of the first prefix, and the model's at the end.
+    phase = np.exp(-2j * np.pi * found.cfo * setting.statistics["cp_len"] / setting.fft_len)
+    truth = phase * _response(setting, block.gains, CFO - found.cfo)
+    return {"blocks_response": found.response[0] - truth, "blocks_cfo": found.cfo - CFO}
+
+
 def _errors(rng: np.random.Generator, point: tuple[float, int], trials: int) -> dict[str, float]:
     ebn0_db, length = point
     paper, stream = (Setting(ebn0_db, continuous_phase=phase) for phase in PHASES)
-    rows = []
+    rows, streams = [], []
     for _ in range(trials):
         block, streamed = paper.draw(rng, length), stream.draw(rng, length)
         search, found = _estimate(paper, block), _estimate(stream, streamed)
         em = _estimate(paper, block, method="em", iterations=100)
         rotation = stream.rotation(found.cfo - CFO, length)[..., None]
+        truth = _response(stream, streamed.gains, CFO - found.cfo)
+        streams.append(streamed)
         rows.append(
             {
                 "forward": em.filtered_gains - block.gains,
@@ -159,13 +186,16 @@ def _errors(rng: np.random.Generator, point: tuple[float, int], trials: int) -> 
                 "search": search.gains - block.gains,
                 "unrotated": found.gains - streamed.gains,
                 "rotated": found.gains * rotation - streamed.gains,
+                "response": _response(stream, found.gains, 0) - truth,
                 "em_cfo": em.cfo - CFO,
                 "search_cfo": search.cfo - CFO,
                 "stream_cfo": found.cfo - CFO,
             }
         )
-    errors = {name: float(np.mean(np.abs([row[name] for row in rows]) ** 2)) for name in rows[0]}
     limits = _bounds(rng, point, 5)
+    for row, streamed in zip(rows, streams, strict=True):
+        row |= _received_errors(rng, stream, streamed)
+    errors = {name: float(np.mean(np.abs([row[name] for row in rows]) ** 2)) for name in rows[0]}
     return errors | dict(zip(("bound", "cfo_bound", "stream_bound"), limits, strict=True))
 
 
@@ -183,16 +213,22 @@ def _error_panels(study: Study, ylabel: str, *lines: tuple[str, str, Any]) -> li
 
 def gain_errors(study: Study) -> Figure:
     return Figure(
-        "Simon et al., Fig. 5: error of the path gains (f_d·T = 0.1)",
+        "Simon et al., Fig. 5: error of the path gains, and of the response (f_d·T = 0.1)",
         *_error_panels(
             study,
-            "MSE",
+            "MSE of a path's gain",
             ("forward", "EM, forward pass", "measured"),
             ("smoothed", "EM, smoothed", "measured"),
             ("search", "Direct search (stand-in for MAP)", "points"),
             ("unrotated", "Continuous phase, gains alone", "measured"),
             ("rotated", "Continuous phase, gains with rotation", "points"),
             ("bound", "Hybrid bound", "bound"),
+        ),
+        *_error_panels(
+            study,
+            "MSE of the response, continuous phase",
+            ("response", "Direct search, told the statistics", "measured"),
+            ("blocks_response", TOLD_NOTHING, "measured"),
         ),
     )
 
@@ -206,6 +242,7 @@ def offset_errors(study: Study) -> Figure:
             ("em_cfo", "EM, phase restarts", "measured"),
             ("search_cfo", "Direct search (stand-in for MAP)", "points"),
             ("stream_cfo", "Direct search, continuous phase", "measured"),
+            ("blocks_cfo", f"{TOLD_NOTHING}, continuous phase", "measured"),
             ("cfo_bound", "Hybrid bound, phase restarts", "bound"),
             ("stream_bound", "Hybrid bound, continuous phase", "theory"),
         ),

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Figs. 7 to 11 of Simon et al. (2012): uncoded bit error rate after two known symbols."""
+"""Figs. 7 to 11 of Simon et al. (2012): uncoded bit error rate after two known symbols.
+
+The tracker is the blocks' code: `kalman_detect`, told the statistics and `bem_em`'s offset, or
+`receive_grid`, told nothing.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +14,7 @@ from scipy.special import erfc, ndtri
 
 from ..estimators import bem_em, esprit_delays, kalman_detect
 from . import Curve, Figure, Panel, Study
-from .mobility_model import VEHICULAR_A_DELAYS, Array, Block, Setting
+from .mobility_model import TOLD_NOTHING, VEHICULAR_A_DELAYS, Array, Block, Setting
 
 N_KNOWN = 2
 N_SYMBOLS = 22
@@ -71,6 +75,13 @@ def _track(
     return _bit_error_rate(result.equalized, block, spacing)
 
 
+def _receive(rng: np.random.Generator, setting: Setting, block: Block, spacing: int) -> float:
+    known = np.full_like(block.symbols, np.nan)
+    known[:N_KNOWN], known[:, ::spacing] = block.symbols[:N_KNOWN], block.symbols[:, ::spacing]
+    symbols = setting.receive(rng, block, known).symbols[N_KNOWN:]
+    return _bit_error_rate(np.delete(symbols, np.s_[::spacing], axis=1), block, spacing)
+
+
 def _bound(setting: Setting, block: Block) -> float:
     """The matched-filter bound: each carrier's whole energy over the symbol, against noise."""
     gains = block.gains[N_KNOWN:]
@@ -87,12 +98,17 @@ def _error_rates(
     fft_len: int = 128,
     continuous: bool = False,
 ) -> dict[Any, float]:
-    """The rate for each (pilot spacing, mistake), and for BOUND, all on the same blocks."""
+    """The rate for each (pilot spacing, mistake), and for BOUND, all on the same blocks.
+
+    With a continuous phase, also for TOLD_NOTHING with a pilot on every eighth carrier.
+    """
     delays = VEHICULAR_A_DELAYS * fft_len / 128
     setting = Setting(ebn0_db, continuous_phase=continuous, fft_len=fft_len, delays=delays)
     rates: dict[Any, list[float]] = {BOUND: []}
+    blocks = []
     for trial in range(trials):
         block = setting.draw(rng, N_SYMBOLS)
+        blocks.append(block)
         rates[BOUND].append(_bound(setting, block))
         for mistake in mistakes:
             statistics = _told(rng, setting, mistake, (trial + 0.5) / trials).statistics
@@ -102,6 +118,8 @@ def _error_rates(
             for spacing in (8, 16):
                 rate = _track(setting, block, samples, spacing, statistics)
                 rates.setdefault((spacing, mistake), []).append(rate)
+    if continuous:
+        rates[TOLD_NOTHING] = [_receive(rng, setting, block, 8) for block in blocks]
     return {key: float(np.mean(values)) for key, values in rates.items()}
 
 
@@ -127,9 +145,12 @@ def pilots(study: Study) -> Figure:
                 Curve(f"L_f = {spacing}, {name}", EBN0_DB, [row[spacing, EXACT] for row in rows])
                 for spacing in (8, 16)
             ]
+        untold = [row[TOLD_NOTHING] for row in rows]
+        curves.append(Curve("Told nothing, L_f = 8, continuous phase", EBN0_DB, untold))
         panels.append(_ber_panel(f"N = {fft_len}", curves, rows))
     return Figure(
-        "Simon et al., Fig. 7: tracking, a pilot every L_f carriers (f_d·T = 0.1)", *panels
+        "Simon et al., Fig. 7: the blocks' tracker, a pilot every L_f carriers (f_d·T = 0.1)",
+        *panels,
     )
 
 
@@ -152,7 +173,7 @@ def _mistake_panels(study: Study, labels: dict[Mistake, str], *spacings: int) ->
 def wrong_delays(study: Study) -> Figure:
     labels = {("delays", size): f"SD = {size:g} samples" for size in (0, 0.1, 0.2, 0.4)}
     return Figure(
-        "Simon et al., Fig. 8: tracking with wrong delays (f_d·T = 0.1)",
+        "Simon et al., Fig. 8: the blocks' tracker with wrong delays (f_d·T = 0.1)",
         *_mistake_panels(study, labels, 8, 16),
     )
 
@@ -160,7 +181,7 @@ def wrong_delays(study: Study) -> Figure:
 def wrong_doppler(study: Study) -> Figure:
     labels = {("doppler", size): f"SD = {size:g} / T" for size in (0, 0.01, 0.02, 0.04)}
     return Figure(
-        "Simon et al., Fig. 9: tracking with a wrong Doppler (f_d·T = 0.1)",
+        "Simon et al., Fig. 9: the blocks' tracker with a wrong Doppler (f_d·T = 0.1)",
         *_mistake_panels(study, labels, 8, 16),
     )
 
@@ -169,7 +190,7 @@ def wrong_path_count(study: Study) -> Figure:
     labels: dict[Mistake, str] = {("paths", count): f"{count} paths" for count in range(4, 9)}
     labels["sounded", 0] = "By MDL and ESPRIT"
     return Figure(
-        "Simon et al., Fig. 10: tracking with a wrong number of paths (6 are there)",
+        "Simon et al., Fig. 10: the blocks' tracker with a wrong number of paths (6 are there)",
         *_mistake_panels(study, labels, 8),
     )
 
@@ -199,20 +220,21 @@ def _rates_at_speed(rng: np.random.Generator, speed_kmh: float, trials: int) -> 
         powers_db=np.array([0, -1, -3, -9]),
     )
     rows = []
-    for _ in range(trials):
-        block = setting.draw(rng, N_SYMBOLS)
+    for block in [setting.draw(rng, N_SYMBOLS) for _ in range(trials)]:
         samples = _acquire(setting, block, setting.statistics)
         tracked = _track(setting, block, samples, 8, setting.statistics)
-        rows.append([tracked, _still_taps(setting, block, samples, 8), _bound(setting, block)])
+        rival = _still_taps(setting, block, samples, 8)
+        rows.append([tracked, _receive(rng, setting, block, 8), rival, _bound(setting, block)])
     return np.mean(rows, axis=0)
 
 
 def speeds(study: Study) -> Figure:
     speeds_kmh = (30, 150, 300)
     rows = study.map(_rates_at_speed, speeds_kmh, trials=study.trials(quick=150, full=600))
-    tracked, rival, bound = np.transpose(rows)
+    tracked, untold, rival, bound = np.transpose(rows)
     curves = [
-        Curve("Kalman detector", speeds_kmh, tracked),
+        Curve("Blocks' code, told the statistics", speeds_kmh, tracked),
+        Curve(TOLD_NOTHING, speeds_kmh, untold),
         Curve("Taps that hold still in a symbol (stand-in)", speeds_kmh, rival),
         Curve(BOUND, speeds_kmh, bound, "bound"),
     ]

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Wang and Liu's figures: 128 carriers in 800 kHz, symbols of 180 µs, QPSK, all of it known."""
+"""Wang and Liu's figures: 128 carriers in 800 kHz, symbols of 180 µs, QPSK, all of it known.
+
+Curves are the paper's form in NumPy, `polynomial_tf`, unless their label names the blocks' code.
+"""
 
 from typing import Any
 
@@ -7,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import bounds
-from ..estimators import polynomial_tf
+from ..estimators import equalize_frame, polynomial_tf
 from . import Curve, Figure, Panel, Study
 
 N_CARRIERS, SPACING_HZ, SYMBOL_S = 128, 6250.0, 180e-6
 N_SYMBOLS, SETTLED = 140, 60  # a trial's symbols, and how many only fill the windows
 SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
 MSE = "Mean squared error (dB)"
+BLOCKS = "Blocks' code, centred"
+QPSK = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
 
 Paths = tuple[tuple[float, ...], tuple[float, ...]]  # delays in µs, powers in dB
 Window = tuple[int, int]
@@ -69,6 +74,14 @@ def _fourier_estimate(raw: Grid, n_taps: int, doppler_hz: float, snr_db: float, 
     return np.fft.fft(taps, N_CARRIERS)
 
 
+def _blocks_estimate(raw: Grid) -> Grid:
+    """The response that `polynomial_equalizer` finds in a frame whose symbols are all known."""
+    sent = np.random.default_rng(0).choice(QPSK, raw.shape)
+    carriers = np.arange(N_CARRIERS) - N_CARRIERS // 2
+    frame = equalize_frame(raw * sent, constellation=QPSK, occupied_carriers=[carriers], known=sent)
+    return frame.response.astype(complex)
+
+
 def _compare(
     rng: np.random.Generator,
     point: tuple[Paths, float],
@@ -94,12 +107,14 @@ def _compare(
         for name in names:
             if name in fits:
                 estimate = polynomial_tf(raw, noise_var=0, causal=True, **fits[name]).response
+            elif name == BLOCKS:
+                estimate = _blocks_estimate(raw)
             elif name == "Fourier":
                 estimate = _fourier_estimate(raw, n_taps, doppler_hz, snr_db, 2 * window[1])
             else:
                 estimate = channel
-            turned = (data * estimate.conj())[SETTLED:]
-            wrong = turned.real < np.abs(turned.imag)
+            matched = (data * estimate.conj())[SETTLED:]
+            wrong = matched.real < np.abs(matched.imag)
             sums[name] += np.mean(np.abs(estimate - channel)[SETTLED:] ** 2), wrong.mean()
     return {name: (total[0] / trials, total[1] / trials) for name, total in sums.items()}
 
@@ -134,7 +149,7 @@ def model_error(_study: Study) -> Figure:
 
 def one_axis_or_both(study: Study) -> Figure:
     """Fig. 5."""
-    names = ("Time and frequency", "Time only", "Frequency only", "Known channel")
+    names = ("Time and frequency", "Time only", "Frequency only", BLOCKS, "Known channel")
     panels = []
     for doppler_hz, delay_us, window in [(40, 5, (7, 10)), (20, 10, (4, 30))]:
         paths = _two_rays(delay_us)
@@ -146,7 +161,7 @@ def one_axis_or_both(study: Study) -> Figure:
             names=names,
             trials=study.trials(quick=40, full=600),
         )
-        mse = [Curve(name, SNRS_DB, _db([r[name][0] for r in results])) for name in names[:3]]
+        mse = [Curve(name, SNRS_DB, _db([r[name][0] for r in results])) for name in names[:-1]]
         exact = [_exact_db(paths, doppler_hz, snr_db, window) for snr_db in SNRS_DB]
         mse.append(Curve("Eq. 42, away from the band's edges", SNRS_DB, exact, "theory"))
         ser = [Curve(name, SNRS_DB, [r[name][1] for r in results]) for name in names]
@@ -158,7 +173,7 @@ def one_axis_or_both(study: Study) -> Figure:
 
 def delay_profiles(study: Study) -> Figure:
     """Fig. 6."""
-    estimators = {"Time and frequency": "Polynomial", "Fourier": "Fourier stand-in"}
+    estimators = {"Time and frequency": "Polynomial", "Fourier": "Fourier stand-in", BLOCKS: BLOCKS}
     panels = []
     for profile, paths, window in [("TU", TU, (5, 15)), ("HT", HT, (2, 15))]:
         curves = []
@@ -187,13 +202,14 @@ def delay_spread(study: Study) -> Figure:
         [(_two_rays(delay_us), 20) for delay_us in delays_us],
         doppler_hz=40,
         window=(5, 15),
-        names=("Time and frequency", "Fourier"),
+        names=("Time and frequency", "Fourier", BLOCKS),
         trials=study.trials(quick=20, full=300),
     )
     exact = [_exact_db(_two_rays(delay_us), 40, 20, (5, 15)) for delay_us in delays_us]
     curves = [
         Curve("Polynomial", delays_us, _db([r["Time and frequency"][0] for r in results])),
         Curve("Fourier stand-in", delays_us, _db([r["Fourier"][0] for r in results])),
+        Curve(BLOCKS, delays_us, _db([r[BLOCKS][0] for r in results])),
         Curve("Eq. 42, away from the band's edges", delays_us, exact, "theory"),
     ]
     return Figure(
@@ -205,14 +221,14 @@ def delay_spread(study: Study) -> Figure:
 def _adapt(
     rng: np.random.Generator, start: int, *, trials: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The median window and the mean squared error by symbol, on TU and then on HT."""
+    """By symbol, on TU and then on HT: the median window, and its error beside the blocks'."""
     windows, errors = [], []
     for _ in range(trials):
         parts = [_observe(rng, paths, 40, 10, n) for paths, n in ((TU, 400), (HT, 200))]
         channel, raw = np.concatenate(parts, axis=1)
         fit = polynomial_tf(raw, noise_var=0.1, causal=True, start_window=(start, start))
         windows.append(fit.half_window)
-        errors.append(np.mean(np.abs(fit.response - channel) ** 2, axis=1))
+        errors.append(np.mean(np.abs([fit.response, _blocks_estimate(raw)] - channel) ** 2, axis=2))
     return np.median(windows, axis=0), np.mean(errors, axis=0)
 
 
@@ -222,13 +238,14 @@ def adaptation(study: Study) -> Figure:
     results = study.map(_adapt, starts, trials=study.trials(quick=15, full=200))
     window_panels, error_panels = [], []
     for start, (windows, errors) in zip(starts, results, strict=True):
-        symbols, title = np.arange(len(errors)), f"From {start} × {start}"
+        symbols, title = np.arange(len(windows)), f"From {start} × {start}"
         sizes = [
             Curve("I (carriers)", symbols, windows[:, 0], "line"),
             Curve("K (symbols)", symbols, windows[:, 1], "line"),
         ]
         mse = [
-            Curve("Adapted", symbols, _db(errors), "line"),
+            Curve("Adapted", symbols, _db(errors[0]), "line"),
+            Curve(BLOCKS, symbols, _db(errors[1]), "line"),
             Curve("Eq. 42 on TU at 12 × 10", (0, 400), _exact_db(TU, 40, 10, (12, 10)), "theory"),
         ]
         window_panels.append(Panel("Symbol", "Half window, median", sizes, title))
