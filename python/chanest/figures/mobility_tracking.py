@@ -233,7 +233,7 @@ def speeds(study: Study) -> Figure:
     rows = study.map(_rates_at_speed, speeds_kmh, trials=study.trials(quick=150, full=600))
     tracked, untold, rival, bound = np.transpose(rows)
     curves = [
-        Curve("Blocks' code, told the statistics", speeds_kmh, tracked),
+        Curve("Kalman detector", speeds_kmh, tracked),
         Curve(TOLD_NOTHING, speeds_kmh, untold),
         Curve("Taps that hold still in a symbol (stand-in)", speeds_kmh, rival),
         Curve(BOUND, speeds_kmh, bound, "bound"),
