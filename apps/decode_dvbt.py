@@ -29,6 +29,7 @@ from scipy import fft, ndimage
 FFT_LENS = {"2k": 2048, "8k": 8192}
 GUARDS = {"1/4": 4, "1/8": 8, "1/16": 16, "1/32": 32}
 SAMPLE_RATES = [megahertz * 8e6 / 7 for megahertz in (5, 6, 7, 8)]
+RATE_RULE = "8/7 of the channel's width (9.142857 MS/s for 8 MHz)"
 MODULATIONS = {2: "QPSK", 4: "16-QAM", 6: "64-QAM"}
 #: For each input bit of a period, whether X and Y are sent. In the order of the TPS's codes.
 PUNCTURING = {"1/2": "11", "2/3": "1101", "3/4": "110110", "5/6": "1101100110",
@@ -275,9 +276,9 @@ def inner_bits(found: Iterable[Block], layout: Layout) -> Iterator[np.ndarray]:
         while setting and waiting:
             yield decode_inner(waiting.popleft(), layout, *setting)
     if waiting:
-        raise DataError("found DVB-T pilots but no TPS word: too short, too weak, or I and Q swapped")
+        raise DataError("found pilots but no TPS word: too short, too weak, or I and Q swapped")
     if not setting:
-        raise DataError(f"found no DVB-T signal with {layout.name}")
+        raise DataError(f"found no DVB-T signal with {layout.name}; is the rate {RATE_RULE}?")
 
 
 def through(block: gr.basic_block, data: np.ndarray) -> np.ndarray:
@@ -338,10 +339,7 @@ def decode(source: str, target: str, mode: str, guard: str, format: str | None =
         raise InputError(f"{recording.name} holds real samples; IQ is needed")
     rate = recording.sample_rate
     if rate and not any(math.isclose(rate, right, rel_tol=1e-4) for right in SAMPLE_RATES):
-        raise InputError(
-            f"{recording.name} was recorded at {rate / 1e6:g} MS/s; resample it to 8/7 of the "
-            "channel's width, which is 9.142857 MS/s for 8 MHz"
-        )
+        raise InputError(f"{recording.name} is at {rate / 1e6:g} MS/s; resample it to {RATE_RULE}")
     gr.logging().set_default_level(gr.log_levels.err)  # it would warn of each buffer's size
     layout = Layout(mode, guard)
     bits = inner_bits(find_blocks(recording.chunks(), layout), layout)

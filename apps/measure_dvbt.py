@@ -24,6 +24,7 @@ SAMPLE_RATE = 64e6 / 7
 SNR_DB = 20
 DOPPLERS_HZ = (100, 400)
 FRAME = 68  # symbols
+LARGER = 10
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Signal:
     guard: str = "1/8"
     bits: int = 4
     rate: str = "1/2"
-    hierarchy: str = "NH"
+    hierarchy: str = "NH"  #: as the TPS announces it; the data is never hierarchical
 
     @property
     def sizes(self) -> tuple[int, int, int]:
@@ -48,11 +49,11 @@ class Signal:
 
     def _enums(self) -> tuple[tuple[object, object], object, object, tuple[object, ...]]:
         constellation = {2: dtv.MOD_QPSK, 4: dtv.MOD_16QAM, 6: dtv.MOD_64QAM}[self.bits]
-        mapping = constellation, getattr(dtv, self.hierarchy)
         rate = getattr(dtv, "C" + self.rate.replace("/", "_"))
         guard = getattr(dtv, "GI_" + self.guard.replace("/", "_"))
         mode = getattr(dtv, "T" + self.mode)
-        return mapping, rate, mode, (*mapping, rate, rate, guard, mode, 1, 0)
+        tps = constellation, getattr(dtv, self.hierarchy), rate, rate, guard, mode, 1, 0
+        return (constellation, dtv.NH), rate, mode, tps
 
     def transmit(self, n_frames: int, rng: np.random.Generator) -> tuple[np.ndarray, list[bytes]]:
         """Samples of unit power, and the random packets that go into them."""
@@ -114,16 +115,44 @@ def packets_in(path: Path) -> list[bytes]:
     return [data[start : start + PACKET] for start in range(0, len(data), PACKET)]
 
 
-def time_receive_grid(signal: Signal, samples: np.ndarray) -> float:
-    """CPU seconds for the frames one by one, which start at the first sample."""
-    layout = decode_dvbt.Layout(signal.mode, signal.guard)
-    known = layout.known[np.arange(FRAME) % 4]
-    bits = np.full(layout.fft_len, signal.bits)
-    bits[layout.tps] = 1
+def time_receive_grid(samples: np.ndarray, known: np.ndarray, bits: np.ndarray) -> float:
+    """CPU seconds for frames like `known`, one by one, with a guard of 1/8."""
+    cp_len = known.shape[1] // 8
     start = time.process_time()
-    for frame in samples.reshape(-1, FRAME * layout.period):
-        chanest.estimators.receive_grid(frame, cp_len=layout.cp_len, known=known, bits=bits)
+    for frame in samples.reshape(-1, known.size + len(known) * cp_len):
+        chanest.estimators.receive_grid(frame, cp_len=cp_len, known=known, bits=bits)
     return time.process_time() - start
+
+
+def frame_grid(longer: int = 1, wider: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """`known` and `bits` of a frame of Signal(), repeated in time and across the carriers."""
+    layout = decode_dvbt.Layout("2k", "1/8")
+    bits = np.full(layout.fft_len, 4)
+    bits[layout.tps] = 1
+    # As in 8k, all carriers but the last repeat. Carrier 0 is empty, and pads the edges.
+    carriers = np.r_[np.tile(layout.used[:-1], wider), layout.used[-1]]
+    carriers = np.pad(carriers, (wider * layout.used[0], wider * layout.used[0] - 1))
+    return layout.known[np.arange(longer * FRAME) % 4][:, carriers], bits[carriers]
+
+
+def fade(clean: np.ndarray, rate: float, doppler_hz: float, rng: np.random.Generator) -> np.ndarray:
+    seed = int(rng.integers(2**63))
+    faded = chanest.apply_channel(
+        clean, rate, "tu", doppler_hz=doppler_hz, snr_db=SNR_DB, seed=seed
+    )
+    return faded.samples[: len(clean)]
+
+
+def time_size(longer: int, wider: int, rng: np.random.Generator) -> float:
+    """CPU nanoseconds a sample at 100 Hz. A wider grid keeps the carriers' spacing."""
+    known, bits = frame_grid(longer, wider)
+    sent = np.tile(known, (LARGER // (longer * wider), 1))  # as many samples at each size
+    qam = rng.choice([-3, -1, 1, 3], (*sent.shape, 2)) @ [1, 1j] / np.sqrt(10)
+    sent = np.where(np.isnan(sent), np.where(bits == 1, np.sign(qam.real), qam), sent)
+    symbols = np.fft.ifft(np.fft.ifftshift(sent, axes=1))
+    clean = np.hstack([symbols[:, -len(bits) // 8 :], symbols]).ravel()
+    samples = fade(clean / clean.std(), wider * SAMPLE_RATE, DOPPLERS_HZ[0], rng)
+    return 1e9 * time_receive_grid(samples, known, bits) / len(samples)
 
 
 def measure(doppler_hz: float, n_frames: int, rng: np.random.Generator) -> list[float]:
@@ -131,10 +160,7 @@ def measure(doppler_hz: float, n_frames: int, rng: np.random.Generator) -> list[
     signal = Signal()
     clean, sent = signal.transmit(n_frames, rng)
     counted = set(sent[int(2 * signal.packets_per_frame) : -int(signal.packets_per_frame)])
-    seed = int(rng.integers(2**63))
-    samples = chanest.apply_channel(
-        clean, SAMPLE_RATE, "tu", doppler_hz=doppler_hz, snr_db=SNR_DB, seed=seed
-    ).samples[: len(clean)]
+    samples = fade(clean, SAMPLE_RATE, doppler_hz, rng)
     shares, cpu_s = [], []
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.cf32"), Path(folder, "out.ts")
@@ -145,8 +171,28 @@ def measure(doppler_hz: float, n_frames: int, rng: np.random.Generator) -> list[
             cpu_s.append(time.process_time() - start)
             shares.append(len(counted.intersection(packets_in(target))) / len(counted))
         wrong = len(set(packets_in(target)).difference(sent))
-    cpu_s.append(time_receive_grid(signal, samples))
+    cpu_s.append(time_receive_grid(samples, *frame_grid()))
     return [*shares, *(len(samples) / seconds / 1e6 for seconds in cpu_s), wrong]
+
+
+def print_comparison(n_draws: int, n_frames: int, rng: np.random.Generator) -> None:
+    print("| Doppler | gr-dtv | chanest | gr-dtv MS/s | chanest MS/s | `receive_grid` MS/s |")
+    print("|---|---|---|---|---|---|")
+    wrong = 0
+    for doppler_hz in DOPPLERS_HZ:
+        draws = np.array([measure(doppler_hz, n_frames, rng) for _ in range(n_draws)]).T
+        shares = [f"{row.mean():.1%} ({row.min():.1%} to {row.max():.1%})" for row in draws[:2]]
+        speeds = [f"{np.median(row):.1f}" for row in draws[2:5]]
+        wrong += int(draws[5].sum())
+        print("|", " | ".join([f"{doppler_hz} Hz", *shares, *speeds]), "|", flush=True)
+    print(f"\nWrong packets from chanest: {wrong}")
+
+
+def print_scaling(n_draws: int, rng: np.random.Generator) -> None:
+    print("| Symbols | Carriers | `receive_grid`, ns a sample |\n|---|---|---|")
+    for longer, wider in (1, 1), (LARGER, 1), (1, LARGER):
+        cost = np.median([time_size(longer, wider, rng) for _ in range(n_draws)])
+        print(f"| {longer * FRAME} | {wider * FFT_LENS['2k']:,} | {cost:.0f} |", flush=True)
 
 
 def main() -> None:
@@ -154,22 +200,16 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=6, help="a row (default: 6)")
     parser.add_argument("--frames", type=int, default=30, help="a draw (default: 30, or 0.51 s)")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--scaling", action="store_true", help="time larger grids instead")
     args = parser.parse_args()
     if not (args.draws >= 1 and 4 <= args.frames <= 300 and args.seed >= 0):
         parser.error("--draws must be positive, --frames from 4 to 300, and --seed not negative")
     gr.logging().set_default_level(gr.log_levels.err)
-
     rng = np.random.default_rng(args.seed)
-    print("| Doppler | gr-dtv | chanest | gr-dtv MS/s | chanest MS/s | `receive_grid` MS/s |")
-    print("|---|---|---|---|---|---|")
-    wrong = 0
-    for doppler_hz in DOPPLERS_HZ:
-        draws = np.array([measure(doppler_hz, args.frames, rng) for _ in range(args.draws)]).T
-        shares = [f"{row.mean():.1%} ({row.min():.1%} to {row.max():.1%})" for row in draws[:2]]
-        speeds = [f"{np.median(row):.1f}" for row in draws[2:5]]
-        wrong += int(draws[5].sum())
-        print("|", " | ".join([f"{doppler_hz} Hz", *shares, *speeds]), "|", flush=True)
-    print(f"\nWrong packets from chanest: {wrong}")
+    if args.scaling:
+        print_scaling(args.draws, rng)
+    else:
+        print_comparison(args.draws, args.frames, rng)
 
 
 if __name__ == "__main__":

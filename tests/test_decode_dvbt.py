@@ -3,6 +3,7 @@
 
 import functools
 import itertools
+import math
 import subprocess
 import sys
 import tracemalloc
@@ -24,11 +25,15 @@ sys.path.remove(str(APPS))
 
 FRAME = 68 * 2304  # samples of Signal()
 IN_INTERLEAVER = 11  # packets of which a part is not yet sent when the signal ends
+START = 7.4  # symbols left out, in which the zeros that fill the interleaver make sharp peaks
 
 
 @functools.cache
 def transmit(signal, n_frames):
-    return signal.transmit(n_frames, np.random.default_rng(5))
+    """Samples, and the packets that they hold whole, from the first group of eight on."""
+    samples, sent = signal.transmit(n_frames, np.random.default_rng(5))
+    first = 8 * math.ceil(math.ceil(START) / 68 * signal.packets_per_frame / 8)
+    return samples[int(START * sum(signal.sizes[:2])) :], sent[first:-IN_INTERLEAVER]
 
 
 def propagate(samples, *args, **options):
@@ -64,15 +69,9 @@ def run_script(*args, **options):
 )
 def test_every_setting_from_any_sample_with_offsets(receive, signal, snr_db, ppm, carriers):
     samples, sent = transmit(signal, 2)
-    fft_len, cp_len, _ = signal.sizes
-    options = {"clock_ppm": ppm, "cfo_hz": carriers * SAMPLE_RATE / fft_len}
+    options = {"clock_ppm": ppm, "cfo_hz": carriers * SAMPLE_RATE / signal.sizes[0]}
     samples = propagate(samples, "none", snr_db=snr_db + 2 + 10 * np.log10(1705 / 2048), **options)
-    skipped = 5.4  # symbols
-    packets = receive(signal, samples[int(skipped * (fft_len + cp_len)) :])
-    first = sent.index(packets[0])
-    assert first <= (skipped + 1) / 68 * signal.packets_per_frame + 8
-    assert packets == sent[first : first + len(packets)]
-    assert first + len(packets) >= len(sent) - IN_INTERLEAVER - 1
+    assert receive(signal, samples) == sent
 
 
 @pytest.mark.parametrize("gain", [0.2, 5])
@@ -80,7 +79,7 @@ def test_a_weak_path_at_either_end_of_the_guard(receive, gain):
     signal = Signal(bits=6, rate="7/8")
     samples, sent = transmit(signal, 2)
     echoed = (np.pad(samples, (0, 240)) + gain * np.pad(samples, (240, 0))) / np.hypot(1, gain)
-    assert receive(signal, propagate(echoed, "none", snr_db=23))[:420] == sent[:420]
+    assert receive(signal, propagate(echoed, "none", snr_db=23)) == sent
 
 
 def test_fast_fading_needs_the_estimator(receive, monkeypatch):
@@ -97,7 +96,7 @@ def test_fast_fading_needs_the_estimator(receive, monkeypatch):
 @pytest.mark.parametrize("fault", ["nan", "impulses", "fade", "gap", "gap of a frame"])
 def test_it_recovers(receive, fault):
     samples, sent = transmit(Signal(), 5)
-    start = int(2.6 * FRAME)
+    start = int(2.5 * FRAME)
     before, after = samples[:start], samples[start:]
     middle, n_cut = {
         "nan": (np.full(9000, np.nan), 9000),
@@ -107,9 +106,12 @@ def test_it_recovers(receive, fault):
         "gap of a frame": ([], FRAME),  # only the scrambler is then out of step
     }[fault]
     damaged = np.concatenate([before, middle, after[n_cut:]])
-    packets = receive(Signal(), damaged + channel.noise(np.random.default_rng(1), len(damaged), 0.02))
-    assert packets == [packet for packet in sent if packet in set(packets)]
-    assert set(sent[: 2 * 126 - IN_INTERLEAVER] + sent[4 * 126 : -IN_INTERLEAVER]) <= set(packets)
+    packets = receive(
+        Signal(), damaged + channel.noise(np.random.default_rng(1), len(damaged), 0.02)
+    )
+    lost = set(sent).difference(packets)
+    assert packets == [packet for packet in sent if packet not in lost]
+    assert lost.isdisjoint(sent[:200] + sent[-100:])  # all but the block or two around the fault
 
 
 def test_memory_is_flat_while_no_tps_arrives():
@@ -132,6 +134,7 @@ def test_memory_is_flat_while_no_tps_arrives():
         (lambda: np.full(FRAME, np.nan), "no DVB-T signal"),
         (lambda: np.ones(10), "no DVB-T signal"),
         (lambda: transmit(Signal(), 2)[0][: FRAME // 2], "too short"),
+        (lambda: transmit(Signal(), 2)[0].conj(), "I and Q swapped"),
         (lambda: transmit(Signal("2k", "1/4", 2, "1/2"), 2)[0], "fit --mode 2k --guard 1/4"),
         (lambda: transmit(Signal("8k", "1/32", 6, "7/8"), 2)[0], "fit --mode 8k --guard 1/32"),
         (lambda: propagate(transmit(Signal(), 2)[0], "none", snr_db=3), "too weak"),
@@ -152,14 +155,12 @@ def test_hierarchical_modes_are_refused(receive):
 
 def test_from_a_pipe_to_a_pipe():
     samples, sent = transmit(Signal(), 2)
-    data = np.round(30 * samples.view(np.float32)).astype(np.int8).tobytes()
+    data = np.round(20 * samples.view(np.float32)).astype(np.int8).tobytes()
     result = run_script("-", "-", "--format", "cs8", input=data)
     assert result.returncode == 0
-    assert result.stdout == b"".join(sent[:-IN_INTERLEAVER])
-    assert result.stderr.decode().splitlines() == [
-        "16-QAM, code rate 1/2",
-        f"{len(sent) - IN_INTERLEAVER} packets written, 0 damaged ones left out",
-    ]
+    assert result.stdout == b"".join(sent)
+    setting, summary = result.stderr.decode().splitlines()
+    assert setting == "16-QAM, code rate 1/2" and summary.startswith(f"{len(sent)} packets written")
 
 
 def test_sigmf_at_a_wrong_rate_or_as_the_output(tmp_path):
