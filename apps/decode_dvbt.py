@@ -244,10 +244,10 @@ def decode_inner(block: Block, layout: Layout, n_bits: int, rate: str) -> np.nda
     known = layout.known[block.phases]
     bits = np.full(layout.fft_len, n_bits)
     bits[layout.tps] = 1
-    soft = receive_grid(block.samples, cp_len=layout.cp_len, known=known, bits=bits).soft_bits
+    grid = receive_grid(block.samples, cp_len=layout.cp_len, known=known, bits=bits, cfo=0)
 
     sizes = np.broadcast_to(bits, known.shape)[np.isnan(known)]
-    soft = soft[np.repeat(sizes > 1, sizes)].reshape(len(known), -1, n_bits)  # without the TPS
+    soft = grid.soft_bits[np.repeat(sizes > 1, sizes)].reshape(len(known), -1, n_bits)  # no TPS
     soft[..., :: n_bits // 2] *= -1  # the mapping is 802.11's with both axes reversed
     odd = block.phases % 2 == 1
     soft[~odd] = soft[~odd][:, layout.interleaver]
@@ -297,7 +297,7 @@ def decode_outer(pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
     for piece in pieces:
         bits = np.concatenate([bits, piece])
         values = np.correlate(bits, (128 >> np.arange(8)).astype(np.uint8))  # a byte from each bit
-        start = np.bincount(np.flatnonzero(values == SYNC) % period, minlength=1).argmax()
+        start = int(np.bincount(np.flatnonzero(values == SYNC) % period, minlength=1).argmax())
         count = (len(bits) - start) // period
         if count <= OUTER_DELAY:
             continue
@@ -366,9 +366,10 @@ def main() -> int:
         decode(**vars(parser.parse_args()))
     except BrokenPipeError:
         return 1
-    except (ChanestError, OSError) as error:
-        print(f"{parser.prog}: {error}", file=sys.stderr)
-        return error.exit_code if isinstance(error, ChanestError) else 2
+    except ChanestError as error:
+        parser.exit(error.exit_code, f"{parser.prog}: {error}\n")
+    except OSError as error:
+        parser.exit(2, f"{parser.prog}: {error.filename}: {error.strerror}\n")
     except KeyboardInterrupt:
         return 130
     return 0

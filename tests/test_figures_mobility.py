@@ -46,3 +46,10 @@ def test_curves_lie_where_the_paper_has_them():
     assert curve(9, 0, "SD = 0.01").sum() < 1.1 * curve(9, 0, "SD = 0 ").sum()
     assert curve(10, 0, "4 paths")[-1] > curve(10, 0, "8 paths")[-1]
     assert curve(11, 0, "Taps")[-1] > curve(11, 0, "Kalman")[-1]
+
+    # The blocks' code, told nothing, beside the forms that are told the statistics.
+    within_range = abs(curve(3, 1, "True")) < 0.35
+    assert np.abs(curve(3, 1, "Blocks") - curve(3, 1, "True"))[within_range].mean() < 0.1
+    assert np.all(curve(5, 3, "Blocks")[:3] < 4 * curve(5, 3, "Direct")[:3])
+    assert curve(7, 0, "Told nothing").sum() < 1.3 * curve(7, 0, "Known").sum()
+    assert curve(11, 0, "Taps")[-1] > curve(11, 0, "Blocks")[-1]

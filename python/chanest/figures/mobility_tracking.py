@@ -173,7 +173,7 @@ def _mistake_panels(study: Study, labels: dict[Mistake, str], *spacings: int) ->
 def wrong_delays(study: Study) -> Figure:
     labels = {("delays", size): f"SD = {size:g} samples" for size in (0, 0.1, 0.2, 0.4)}
     return Figure(
-        "Simon et al., Fig. 8: the blocks' tracker with wrong delays (f_d·T = 0.1)",
+        "Simon et al., Fig. 8: tracking with wrong delays (f_d·T = 0.1)",
         *_mistake_panels(study, labels, 8, 16),
     )
 
@@ -181,7 +181,7 @@ def wrong_delays(study: Study) -> Figure:
 def wrong_doppler(study: Study) -> Figure:
     labels = {("doppler", size): f"SD = {size:g} / T" for size in (0, 0.01, 0.02, 0.04)}
     return Figure(
-        "Simon et al., Fig. 9: the blocks' tracker with a wrong Doppler (f_d·T = 0.1)",
+        "Simon et al., Fig. 9: tracking with a wrong Doppler (f_d·T = 0.1)",
         *_mistake_panels(study, labels, 8, 16),
     )
 
@@ -190,7 +190,7 @@ def wrong_path_count(study: Study) -> Figure:
     labels: dict[Mistake, str] = {("paths", count): f"{count} paths" for count in range(4, 9)}
     labels["sounded", 0] = "By MDL and ESPRIT"
     return Figure(
-        "Simon et al., Fig. 10: the blocks' tracker with a wrong number of paths (6 are there)",
+        "Simon et al., Fig. 10: tracking with a wrong number of paths (6 are there)",
         *_mistake_panels(study, labels, 8),
     )
 
