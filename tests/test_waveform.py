@@ -11,20 +11,21 @@ PROFILES = ["ksp", "mobile"]
 
 
 @pytest.mark.parametrize("name", PROFILES)
-@pytest.mark.parametrize("mcs", range(8))
+@pytest.mark.parametrize("mcs", range(len(waveform.MODES)))
 def test_bursts_are_as_the_page_specifies(name, mcs):
     rng = np.random.default_rng(mcs)
     profile = chanest.profile(name, fft_len=[128, 128, 64, 256][mcs % 4])
-    packet = rng.bytes(rng.integers(1, 5000))
-    scheme = f"{waveform.MODULATIONS[mcs // 2]}-{['1/2', '3/4'][mcs % 2]}"
-    sent = linklab.transmit([packet], profile, scheme)
+    packet = rng.bytes(rng.integers(1, 5000 if mcs < 8 else 2 ** (4 + mcs % 8)))
+    sent = linklab.transmit([packet], profile, waveform.MODES[mcs])
     np.testing.assert_allclose(sent, waveform.burst(profile, packet, mcs), atol=1e-5)
+    assert len(sent) == profile.burst_len(len(packet), waveform.MODES[mcs])
 
 
 @pytest.mark.parametrize("name", PROFILES)
-def test_length_spectrum_and_level(name):
+@pytest.mark.parametrize("mcs", ["qpsk-1/2", "qpsk-ldpc-1/2"])
+def test_length_spectrum_and_level(name, mcs):
     packets = linklab.random_packets(np.random.default_rng(0), 40, 220)
-    sent = linklab.transmit(packets, name)
+    sent = linklab.transmit(packets, name, mcs)
     assert len(sent) / len(packets) <= 3844
     spectrum = abs(np.fft.fft(sent)) ** 2
     outside = spectrum[abs(np.fft.fftfreq(len(sent))) > 0.45]
@@ -46,7 +47,7 @@ def test_fuzzed_headers_deliver_nothing_and_hide_nothing(name):
     forged = [waveform.header(65_535, 0), waveform.header(0, 2), waveform.header(20, 15)]
     forged += [rng.bytes(5) for _ in range(10)]
     forged += [
-        waveform.header(int(2 ** rng.uniform(0, 16)), *rng.integers((0, 1), (10, 3)))
+        waveform.header(int(2 ** rng.uniform(0, 16)), *rng.integers((0, 1), (24, 3)))
         for _ in range(60)
     ]
     packets = linklab.random_packets(rng, len(forged), 21)

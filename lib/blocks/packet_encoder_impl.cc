@@ -172,7 +172,8 @@ private:
             d_room.notify_all();
         }
         const dsp::header header{ static_cast<int>(packet.bytes.size()), packet.scheme };
-        const int n_header = dsp::header_codec::n_symbols(d_n_data);
+        const int n_header = dsp::header_codec::n_symbols(d_n_data) +
+                             dsp::header_codec::n_extension(d_n_data, header.scheme);
         const int n_payload = d_payload.n_symbols(header.length, header.scheme);
         if (d_max_in_flight > 0) {
             d_unread_ends.push_back(offset + n_header + n_payload);

@@ -47,6 +47,7 @@ array<T> to_array(const dsp::cell_array<T>& cells)
 // One function a subject. Public classes go into `module`. `kernels` takes the plain functions
 // behind the NumPy API, which the Python package wraps and users do not call.
 void bind_link(py::module& module, py::module& kernels);
+void bind_code(py::module& module, py::module& kernels);
 void bind_channel(py::module& module, py::module& kernels);
 void bind_front(py::module& module, py::module& kernels);
 void bind_ksp(py::module& module, py::module& kernels);

@@ -9,8 +9,7 @@
 
 #include <gnuradio/hier_block2.h>
 
-#include "dsp/code/convolutional_code.h"
-#include "dsp/link/frame_format.h"
+#include "dsp/link/burst_grid.h"
 #include "dsp/link/packet_codec.h"
 
 #include <algorithm>
@@ -88,7 +87,9 @@ void bind_profile(py::module& module)
             "burst_len",
             [](const profile& p, int length, const std::string& mcs) {
                 const dsp::frame_format format(p);
-                return format.symbol_start(format.n_leading() + n_payload_symbols(p, length, mcs));
+                const int n_payload = n_payload_symbols(p, length, mcs);
+                return format.symbol_start(dsp::n_before_payload(format, dsp::mcs::parse(mcs)) +
+                                           n_payload);
             },
             "length"_a, "mcs"_a = "qpsk-1/2", "Samples in the burst of a packet of `length` bytes.")
         .def(
@@ -161,22 +162,6 @@ taken_bursts take_bursts(packet_decoder& decoder, double timeout_s)
     return results;
 }
 
-array<std::uint8_t> decode_convolutional(const array<float>& llr)
-{
-    const py::ssize_t n_bits = llr.size() / 2 - dsp::convolutional_code::tail_bits;
-    dsp::require(llr.ndim() == 1 && llr.size() % 2 == 0 && n_bits >= 1 && n_bits <= 1 << 24,
-                 "llr must be a vector of two ratios for each of 1 to 2**24 bits and 6 tail bits");
-    std::vector<std::uint8_t> bits(n_bits);
-    {
-        const py::gil_scoped_release release;
-        std::vector<float> ratios(llr.data(), llr.data() + llr.size());
-        std::replace_if(
-            ratios.begin(), ratios.end(), [](float x) { return std::isnan(x); }, 0);
-        dsp::convolutional_code().decode(ratios, bits);
-    }
-    return to_array(bits);
-}
-
 /// Makes a message port of `inner` a port of `outer`, under the same name. msg_connect() with
 /// `outer` itself would make it its own owner, and then its buffers would never be freed.
 void expose_message_port(hier_block2& outer, const basic_block_sptr& inner, const std::string& name,
@@ -198,6 +183,7 @@ void bind_link(py::module& module, py::module& kernels)
 {
     kernels.def("expose_message_port", &expose_message_port, "outer"_a, "inner"_a, "name"_a,
                 "is_input"_a);
+    kernels.def("mode_names", &dsp::mcs::names);
     bind_profile(module);
 
     block_class<packet_encoder>(
@@ -228,11 +214,6 @@ void bind_link(py::module& module, py::module& kernels)
         .def(py::init(&packet_decoder::make), "profile"_a, "queue_len"_a = 0)
         .def("take", &take_bursts, "timeout_s"_a = 0.1,
              "The queued (measurements, packet or None) pairs, or None after the stream's end.");
-
-    module.def("decode_convolutional", &decode_convolutional, "llr"_a,
-               "Soft Viterbi decoding of the terminated K=7 code with generators 133 and 171.\n\n"
-               "`llr` holds two log-likelihood ratios a bit, tail included; positive means 1.\n"
-               "Returns the bits without the six of the tail.");
 }
 
 } // namespace gr::chanest::python

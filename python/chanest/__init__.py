@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """OFDM that survives moving channels and disagreeing oscillators, for GNU Radio.
 
-The blocks are in this namespace, the NumPy API in ``estimators``, and the papers' bounds in
-``bounds``.
+The blocks are in this namespace, the NumPy API in ``estimators`` and ``ldpc``, and the papers'
+bounds in ``bounds``.
 """
 
-from . import bounds, estimators
+from . import bounds, estimators, ldpc
 from ._chanest import (
     bem_em_estimator,
     burst_sync,
@@ -25,13 +25,14 @@ from ._chanest import (
     profile,
 )
 from .channel import apply_channel
-from .link import link_rx, link_tx
+from .link import MODES, link_rx, link_tx
 from .profiles import load_profile, save_profile
 from .stock_ofdm import ofdm_rx
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "MODES",
     "apply_channel",
     "bem_em_estimator",
     "bounds",
@@ -46,6 +47,7 @@ __all__ = [
     "kalman_detector",
     "ksp_em_estimator",
     "ksp_framer",
+    "ldpc",
     "link_rx",
     "link_tx",
     "load_profile",

@@ -9,6 +9,9 @@ from . import _chanest
 from ._chanest import _kernels
 from .profiles import ProfileLike, load_profile
 
+#: Every modulation and code that `link_tx` takes
+MODES: tuple[str, ...] = tuple(_kernels.mode_names())
+
 _SHORT_BUFFER_SAMPLES = 4096  # about one burst of 200 bytes
 
 
@@ -17,7 +20,8 @@ class link_tx(gr.hier_block2):
 
     Args:
         profile: A profile, a built-in one's name, or a TOML file.
-        mcs: "bpsk", "qpsk", "16qam" or "64qam", then "-1/2" or "-3/4".
+        mcs: One of `MODES`. Those such as "qpsk-ldpc-1/2" need 1 to 2 dB less signal than those
+            with the convolutional code, which a receiver of release 1.0.0 also takes.
         gap: Zeros after each burst.
         max_in_flight: If above 0, only this many packets wait behind the burst that is going
             out, which bounds the delay. `send` then waits for room, and a PDU that finds none is

@@ -4,10 +4,19 @@
 import binascii
 import math
 import zlib
+from fractions import Fraction
 
 import numpy as np
 
-MODULATIONS = ["bpsk", "qpsk", "16qam", "64qam"]
+from . import nr_ldpc
+
+MODULATIONS = ["bpsk", "qpsk", "16qam", "64qam", "256qam"]
+_LDPC_RATES = ["1/3 1/2", "1/3 1/2 2/3 3/4 5/6", "1/2 2/3 3/4 5/6", "2/3 3/4 5/6", "2/3 3/4"]
+MODES = [f"{name}-{rate}" for name in MODULATIONS[:4] for rate in ("1/2", "3/4")] + [
+    f"{name}-ldpc-{rate}"
+    for name, rates in zip(MODULATIONS, _LDPC_RATES, strict=True)
+    for rate in rates.split()
+]
 PERIOD = 32767
 
 
@@ -34,31 +43,60 @@ def _axis(bits):
     return 2 * index + 1 - 2 ** bits.shape[1]
 
 
-def encode(data, mcs, n_data, n_symbols=None):
-    """Bytes to rows of data carriers."""
-    bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    bits = bits ^ SEQUENCE[(1000 + np.arange(len(bits))) % PERIOD]
+def _stride(n_symbols, width):
+    stride = n_symbols * 618 // 1000 * width + width * 382 // 1000
+    while math.gcd(stride, n_symbols * width) != 1:
+        stride += 1
+    return stride
+
+
+def _interleave(items, n_symbols):
+    placed = np.empty_like(items)
+    count = len(items)
+    placed[np.arange(count) * _stride(n_symbols, count // n_symbols) % count] = items
+    return placed
+
+
+def _convolutional(bits, rate, m, n_data, n_symbols):
     generators = [1, 0, 1, 1, 0, 1, 1], [1, 1, 1, 1, 0, 0, 1]
     coded = np.stack([np.convolve(bits, g) % 2 for g in generators], axis=1).ravel()
-    if mcs % 2:
+    if rate == Fraction(3, 4):
         coded = coded[~np.isin(np.arange(len(coded)) % 6, (3, 4))]
-    m = max(1, 2 * (mcs // 2))
     n_symbols = n_symbols or math.ceil(len(coded) / (n_data * m))
-    total = n_symbols * n_data * m
-    stride = n_symbols * 618 // 1000 * n_data * m + n_data * m * 382 // 1000
-    while math.gcd(stride, total) != 1:
-        stride += 1
-    slots = np.empty(total, int)
-    slots[np.arange(total) * stride % total] = np.resize(coded, total)
-    groups = slots.reshape(-1, m)
+    return _interleave(np.resize(coded, n_symbols * n_data * m), n_symbols).reshape(-1, m)
+
+
+def _ldpc(bits, rate, m, n_data):
+    graph = 2 if len(bits) <= 308 or (len(bits) <= 3840 and rate <= Fraction(2, 3)) else 1
+    n_symbols = math.ceil(nr_ldpc.n_held(len(bits), graph) / rate / (n_data * m))
+    groups = nr_ldpc.encode(bits, n_symbols * n_data * m, m, graph).reshape(-1, m)
+    return _interleave(np.hstack([groups[:, 0::2], groups[:, 1::2]]), n_symbols)
+
+
+def _parse(mcs):
+    """Bits a carrier, and the rate."""
+    modulation, *_, rate = MODES[mcs].split("-")
+    return max(1, 2 * MODULATIONS.index(modulation)), Fraction(rate)
+
+
+def encode(data, mcs, n_data, n_symbols=None):
+    """Bytes to rows of data carriers. `mcs` indexes MODES."""
+    bits = np.unpackbits(np.frombuffer(data, np.uint8))
+    bits = bits ^ SEQUENCE[(1000 + np.arange(len(bits))) % PERIOD]
+    m, rate = _parse(mcs)
+    if mcs < 8:
+        groups = _convolutional(bits, rate, m, n_data, n_symbols)
+    else:
+        groups = _ldpc(bits, rate, m, n_data)
     if m == 1:
-        return _axis(groups).reshape(n_symbols, n_data)
+        return _axis(groups).reshape(-1, n_data)
     points = _axis(groups[:, : m // 2]) + 1j * _axis(groups[:, m // 2 :])
-    return points.reshape(n_symbols, n_data) / np.sqrt(2 * (2**m - 1) / 3)
+    return points.reshape(-1, n_data) / np.sqrt(2 * (2**m - 1) / 3)
 
 
 def header(length, mcs, version=1):
-    fields = bytes([version << 4 | mcs]) + length.to_bytes(2, "big")
+    first = version << 4 | mcs if mcs < 8 else 0x80 | version << 4 | mcs - 8
+    fields = bytes([first]) + length.to_bytes(2, "big")
     return fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
 
 
@@ -70,10 +108,14 @@ def burst(profile, packet, mcs=2, forged_header=None):
 
     rows = []
     fields = forged_header or header(len(packet), mcs)
-    for index, row in enumerate(encode(fields, 2, n_data, math.ceil(176 / n_data))):
+    header_rows = encode(fields, 2, n_data, math.ceil(176 / n_data))
+    for index, row in enumerate(header_rows):
         rows.append(row)
         if profile.waveform == "cp":
             rows.append(qpsk(14000 + 2 * (index * n_data + np.arange(n_data))))
+    if mcs >= 8 and math.prod(_parse(mcs)) < 1:
+        for copy in (1, 2):
+            rows += list(np.roll(header_rows, -copy * (n_data // 3)))
     rows += list(encode(packet + zlib.crc32(packet).to_bytes(4, "little"), mcs, n_data))
 
     period = max(128, n)

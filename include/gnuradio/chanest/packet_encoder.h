@@ -19,7 +19,7 @@ public:
     using sptr = std::shared_ptr<packet_encoder>;
 
     /*!
-     * \param mcs "bpsk", "qpsk", "16qam" or "64qam", then "-1/2" or "-3/4"
+     * \param mcs a modulation and a code, such as "qpsk-1/2" or "16qam-ldpc-2/3"
      * \param max_in_flight If above 0, the backlog is full at this many packets. A packet counts
      *        until the next block has read its last symbol.
      */

@@ -269,7 +269,7 @@ float ksp_receiver::noise_on_pilots(const output& out, int n_symbols) const
 void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const output& out)
 {
     const int n_symbols = symbols.size() / d_format.symbol_len();
-    const int n_leading = d_format.n_leading();
+    const int n_leading = d_layout.first_payload();
 
     d_noise_var = burst.noise_var > least_noise ? burst.noise_var : least_noise;
     d_innovation_var = d_change = 0;

@@ -69,7 +69,8 @@ void cut_symbols(const frame_format& format, const cfloat* burst, const sounding
 burst_acquirer::burst_acquirer(const frame_format& format, bool wide_search, int n_antennas)
     : d_format(format), d_wide_search(wide_search), d_search(format, n_antennas), d_sounder(format),
       d_header(format, n_antennas, format.n_leading()),
-      d_long_header(format, n_antennas, format.n_leading())
+      d_long_header(format, n_antennas,
+                    format.n_leading() + header_codec::n_extension(format.n_data()))
 {
 }
 

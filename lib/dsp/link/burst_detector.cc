@@ -50,7 +50,7 @@ void burst_detector::write_payload(span<cfloat> symbols, span<float> sinr) const
 
 void burst_detector::write_response(span<cfloat> rows) const
 {
-    d_receiver.write_response(0, d_layout.format().n_leading(), rows);
+    d_receiver.write_response(0, d_layout.first_payload(), rows);
 }
 
 } // namespace gr::chanest::dsp

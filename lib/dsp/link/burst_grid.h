@@ -9,6 +9,12 @@
 
 namespace gr::chanest::dsp {
 
+/// The symbols after the preamble that precede the payload: the leading ones, and the header's
+/// extension if this mode has one.
+int n_before_payload(const frame_format& format, mcs scheme);
+/// All the symbols after the preamble.
+int n_burst_symbols(const frame_format& format, const header& fields);
+
 /// The resource grid of a profile's bursts, from the first symbol after the preamble. The header
 /// has been read by then, so its cells are known.
 class burst_grid
@@ -27,7 +33,8 @@ public:
     /// Before describe(), that of some short burst.
     const resource_grid& grid() const { return d_grid; }
     const header& fields() const { return d_fields; }
-    int n_payload() const { return d_grid.n_symbols() - d_format.n_leading(); }
+    int first_payload() const { return n_before_payload(d_format, d_fields.scheme); }
+    int n_payload() const { return d_grid.n_symbols() - first_payload(); }
 
 private:
     void build(const header& fields, int n_symbols);

@@ -18,9 +18,8 @@ constexpr double negligible_slip = 0.1;
 } // namespace
 
 burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_search)
-    : d_format(parameters), d_codec(parameters.n_data()),
-      d_detector(d_format.preamble_period(),
-                 d_format.preamble_prefix() + d_format.preamble_period()),
+    : d_format(parameters), d_detector(d_format.preamble_period(),
+                                       d_format.preamble_prefix() + d_format.preamble_period()),
       d_acquirer(d_format, wide_search), d_drift(d_format),
       d_lookback(d_detector.delay() + d_detector.step_len() + d_acquirer.reach_back()),
       d_first(-d_lookback - d_format.preamble_period()), d_scan(-d_format.preamble_period()),
@@ -93,8 +92,7 @@ std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candi
     found.end = found.cut + d_format.preamble_len();
     d_blind_until = found.end;
     if (found.fields && found.fields->supported()) {
-        found.n_symbols =
-            d_format.n_leading() + d_codec.n_symbols(found.fields->length, found.fields->scheme);
+        found.n_symbols = n_burst_symbols(d_format, *found.fields);
         found.end = found.cut + d_format.symbol_start(found.n_symbols);
     }
     return found;

@@ -6,8 +6,8 @@
 #include "dsp/front/line_canceller.h"
 #include "dsp/front/repetition_detector.h"
 #include "dsp/link/burst_acquirer.h"
+#include "dsp/link/burst_grid.h"
 #include "dsp/link/drift_estimator.h"
-#include "dsp/link/packet_codec.h"
 
 namespace gr::chanest::dsp {
 
@@ -51,7 +51,6 @@ private:
                  std::vector<cfloat>& symbols);
 
     const frame_format d_format;
-    const packet_codec d_codec;
     line_canceller d_canceller;
     repetition_detector d_detector;
     burst_acquirer d_acquirer;

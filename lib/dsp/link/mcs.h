@@ -7,37 +7,27 @@
 
 namespace gr::chanest::dsp {
 
-/// A modulation and a code rate, numbered as in the header: 0 is "bpsk-1/2", 7 is "64qam-3/4".
+/// A modulation and a code: 0 to 7 have the convolutional code, and 8 to 23 LDPC.
 struct mcs {
-    static constexpr int count = 8;
+    static constexpr int n_convolutional = 8;
+    static constexpr int count = 24;
     int index = 2;
 
-    modulation constellation() const { return static_cast<modulation>(index / 2); }
-    bool punctured() const { return index % 2 == 1; }
-    std::string name() const
-    {
-        return std::string(name_of(constellation())) + (punctured() ? "-3/4" : "-1/2");
-    }
+    struct fraction {
+        int numerator;
+        int denominator;
+    };
 
-    static std::optional<mcs> find(const std::string& name)
-    {
-        for (int index = 0; index < count; ++index) {
-            if (mcs{ index }.name() == name) {
-                return mcs{ index };
-            }
-        }
-        return std::nullopt;
-    }
+    modulation constellation() const;
+    fraction rate() const;
+    bool is_ldpc() const { return index >= n_convolutional; }
+    /// Such as "qpsk-1/2" or "qpsk-ldpc-1/2".
+    std::string name() const;
 
+    static const std::vector<std::string>& names();
+    static std::optional<mcs> find(const std::string& name);
     /// As find(), but throws std::invalid_argument.
-    static mcs parse(const std::string& name)
-    {
-        if (const auto scheme = find(name)) {
-            return *scheme;
-        }
-        throw std::invalid_argument("unknown mcs '" + name +
-                                    "': use bpsk, qpsk, 16qam or 64qam, then -1/2 or -3/4");
-    }
+    static mcs parse(const std::string& name);
 };
 
 } // namespace gr::chanest::dsp

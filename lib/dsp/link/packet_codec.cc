@@ -3,15 +3,10 @@
 
 #include <gnuradio/digital/crc.h>
 
-#include <algorithm>
-
 namespace gr::chanest::dsp {
 namespace {
 
 constexpr int crc32_len = 4;
-
-/// The soft bit of a guess whose CRC failed. Of its coded bits about one in twenty is wrong.
-constexpr float guess_confidence = 3;
 
 std::uint32_t crc32_of(span<const std::uint8_t> bytes)
 {
@@ -33,25 +28,25 @@ void packet_codec::encode(span<const std::uint8_t> packet, mcs scheme, span<cflo
     for (int i = 0; i < crc32_len; ++i) {
         d_frame.push_back(crc >> (8 * i));
     }
-    d_symbols.encode(d_frame, scheme, carriers);
+    d_symbols.start(d_frame.size(), scheme, n_symbols(packet.size(), scheme));
+    d_symbols.encode(d_frame, carriers);
 }
 
 void packet_codec::expect(int length, mcs scheme)
 {
-    d_scheme = scheme;
     d_frame.resize(length + crc32_len);
-    d_n_guesses = 0;
+    d_symbols.start(d_frame.size(), scheme, n_symbols(length, scheme));
 }
 
 bool packet_codec::decode(span<const cfloat> equalized, span<const float> sinr)
 {
-    return decode(d_symbols.soft_bits(equalized, sinr, d_scheme));
+    return decode(d_symbols.soft_bits(equalized, sinr));
 }
 
 bool packet_codec::decode(span<const float> llr)
 {
     const std::size_t length = packet().size();
-    d_symbols.decode(llr, d_scheme, d_frame);
+    d_symbols.decode(llr, d_frame);
     std::uint32_t crc = 0;
     for (int i = 0; i < crc32_len; ++i) {
         crc |= static_cast<std::uint32_t>(d_frame[length + i]) << (8 * i);
@@ -62,20 +57,6 @@ bool packet_codec::decode(span<const float> llr)
 span<const std::uint8_t> packet_codec::packet() const
 {
     return { d_frame.data(), d_frame.size() - crc32_len };
-}
-
-bool packet_codec::feed_back(span<float> extrinsic)
-{
-    // The second guess may equal the first by chance: the pass between them is the first to cancel.
-    if (++d_n_guesses > 2 && d_frame == d_last_guess) {
-        return false;
-    }
-    d_last_guess = d_frame;
-    const int n_carriers = extrinsic.size() / bits_per_symbol(d_scheme.constellation());
-    const span<const std::uint8_t> bits = d_symbols.sent_bits(d_frame, d_scheme, n_carriers);
-    std::transform(bits.begin(), bits.end(), extrinsic.begin(),
-                   [](std::uint8_t bit) { return (2 * bit - 1) * guess_confidence; });
-    return true;
 }
 
 } // namespace gr::chanest::dsp

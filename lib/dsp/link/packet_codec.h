@@ -26,8 +26,7 @@ public:
 
     bool decode(span<const float> llr) override;
     bool decode(span<const cfloat> equalized, span<const float> sinr);
-    /// The Viterbi decoder decides hard, so this is its guess, encoded again and half believed.
-    bool feed_back(span<float> extrinsic) override;
+    bool feed_back(span<float> extrinsic) override { return d_symbols.feed_back(extrinsic); }
     int information_bits() const override { return 8 * packet().size(); }
 
     /// What decode() last gave, right or wrong.
@@ -35,10 +34,7 @@ public:
 
 private:
     symbol_codec d_symbols;
-    mcs d_scheme;
     std::vector<std::uint8_t> d_frame;
-    std::vector<std::uint8_t> d_last_guess;
-    int d_n_guesses = 0;
 };
 
 } // namespace gr::chanest::dsp

@@ -1,32 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/link/symbol_codec.h"
 
+#include "dsp/code/bits.h"
 #include "dsp/link/sequence.h"
 
 #include <algorithm>
-#include <numeric>
 
 namespace gr::chanest::dsp {
 namespace {
 
 constexpr std::size_t scrambler_start = 1000;
-
-/// Rate 3/4 drops the fourth and fifth of every six coded bits, as IEEE 802.11a does.
-bool is_sent(int coded_index, mcs scheme)
-{
-    return !scheme.punctured() || (coded_index % 6 != 3 && coded_index % 6 != 4);
-}
-
-/// A stride that moves a golden-ratio share of the burst in time and of the band in frequency,
-/// so that bits which are neighbours in the code fade independently.
-int interleaver_stride(int n_symbols, int bits_a_symbol)
-{
-    int stride = n_symbols * 618 / 1000 * bits_a_symbol + bits_a_symbol * 382 / 1000;
-    while (std::gcd(stride, n_symbols * bits_a_symbol) != 1) {
-        ++stride;
-    }
-    return stride;
-}
 
 void scramble(span<std::uint8_t> bits)
 {
@@ -46,83 +29,52 @@ void scramble(span<std::uint8_t> bits)
 
 int symbol_codec::symbols_needed(int n_bytes, mcs scheme) const
 {
-    const int coded = convolutional_code::coded_len(8 * n_bytes);
-    const int sent = scheme.punctured() ? coded / 6 * 4 + std::min(coded % 6, 3) : coded;
-    const int bits_a_symbol = d_n_data * bits_per_symbol(scheme.constellation());
-    return (sent + bits_a_symbol - 1) / bits_a_symbol;
+    const int n_slots = scheme.is_ldpc()
+                            ? interleaved_ldpc::least_slots(8 * n_bytes, scheme)
+                            : interleaved_convolutional::least_slots(8 * n_bytes, scheme);
+    const int bits_a_symbol = d_shape.n_data * bits_per_symbol(scheme.constellation());
+    return (n_slots + bits_a_symbol - 1) / bits_a_symbol;
 }
 
-void symbol_codec::plan(int n_bytes, mcs scheme, int n_carriers)
+interleaved_code& symbol_codec::code()
 {
-    const int bits_a_carrier = bits_per_symbol(scheme.constellation());
-    const int n_slots = n_carriers * bits_a_carrier;
-    if (n_bytes == d_planned_bytes && scheme.index == d_planned_scheme.index &&
-        n_slots == static_cast<int>(d_source.size())) {
-        return;
-    }
-    d_planned_bytes = n_bytes;
-    d_planned_scheme = scheme;
-    d_source.resize(n_slots);
-    d_bits.resize(8 * n_bytes);
-
-    const int n_coded = convolutional_code::coded_len(8 * n_bytes);
-    const int stride = interleaver_stride(n_carriers / d_n_data, d_n_data * bits_a_carrier);
-    int slot = 0;
-    for (int placed = 0, coded = 0; placed < n_slots; coded = (coded + 1) % n_coded) {
-        if (is_sent(coded, scheme)) {
-            d_source[slot] = coded;
-            slot = (slot + stride) % n_slots;
-            ++placed;
-        }
-    }
+    return d_shape.scheme.is_ldpc() ? static_cast<interleaved_code&>(d_ldpc) : d_convolutional;
 }
 
-void symbol_codec::encode(span<const std::uint8_t> bytes, mcs scheme, span<cfloat> carriers)
+void symbol_codec::start(int n_bytes, mcs scheme, int n_symbols)
 {
-    map_bits(scheme.constellation(), sent_bits(bytes, scheme, carriers.size()), carriers);
+    if (8 * n_bytes != d_shape.n_bits || scheme.index != d_shape.scheme.index ||
+        n_symbols != d_shape.n_symbols) {
+        d_shape = { 8 * n_bytes, scheme, n_symbols, d_shape.n_data };
+        d_bits.resize(d_shape.n_bits);
+        code().plan(d_shape);
+    }
+    code().restart();
 }
 
-span<const std::uint8_t> symbol_codec::sent_bits(span<const std::uint8_t> bytes, mcs scheme,
-                                                 int n_carriers)
+void symbol_codec::encode(span<const std::uint8_t> bytes, span<cfloat> carriers)
 {
-    plan(bytes.size(), scheme, n_carriers);
-    for (std::size_t i = 0; i < d_bits.size(); ++i) {
-        d_bits[i] = (bytes[i / 8] >> (7 - i % 8)) & 1;
-    }
+    unpack_bits(bytes, d_bits.data());
     scramble(d_bits);
-    d_coded.resize(convolutional_code::coded_len(d_bits.size()));
-    d_code.encode(d_bits, d_coded);
-    d_sent.resize(d_source.size());
-    for (std::size_t slot = 0; slot < d_source.size(); ++slot) {
-        d_sent[slot] = d_coded[d_source[slot]];
-    }
-    return d_sent;
+    d_slots.resize(d_shape.n_slots());
+    code().encode(d_bits, d_slots);
+    map_bits(d_shape.scheme.constellation(), d_slots, carriers);
 }
 
-span<const float> symbol_codec::soft_bits(span<const cfloat> equalized, span<const float> sinr,
-                                          mcs scheme)
+span<const float> symbol_codec::soft_bits(span<const cfloat> equalized, span<const float> sinr)
 {
-    const constellation points = scheme.constellation();
-    d_sent_llr.resize(equalized.size() * points.bits());
-    points.soft_bits(equalized, sinr, d_sent_llr);
-    return d_sent_llr;
+    const constellation points = d_shape.scheme.constellation();
+    d_llr.resize(equalized.size() * points.bits());
+    points.soft_bits(equalized, sinr, d_llr);
+    return d_llr;
 }
 
-void symbol_codec::decode(span<const float> llr, mcs scheme, span<std::uint8_t> bytes)
+void symbol_codec::decode(span<const float> llr, span<std::uint8_t> bytes)
 {
-    plan(bytes.size(), scheme, llr.size() / bits_per_symbol(scheme.constellation()));
-    d_coded_llr.assign(convolutional_code::coded_len(d_bits.size()), 0);
-    for (std::size_t slot = 0; slot < d_source.size(); ++slot) {
-        d_coded_llr[d_source[slot]] += llr[slot];
-    }
-    d_code.decode(d_coded_llr, d_bits);
-    scramble(d_bits);
-    const std::uint8_t* bits = d_bits.data();
-    for (std::uint8_t& byte : bytes) {
-        byte = bits[0] << 7 | bits[1] << 6 | bits[2] << 5 | bits[3] << 4 | bits[4] << 3 |
-               bits[5] << 2 | bits[6] << 1 | bits[7];
-        bits += 8;
-    }
+    code().decode(llr, d_bits);
+    d_slots.assign(d_bits.begin(), d_bits.end());
+    scramble(d_slots);
+    pack_bits(d_slots.data(), bytes);
 }
 
 } // namespace gr::chanest::dsp

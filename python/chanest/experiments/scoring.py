@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Z_95 = 1.959964
 ALIGNED_SYMBOLS = 32
-_BITS_A_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+_BITS_A_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 
 class Interval(NamedTuple):
