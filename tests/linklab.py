@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs the link on arrays, for the tests."""
 
+import functools
+
 import numpy as np
 from gnuradio import blocks, chanest, gr
 from reference import channel
 
 BURST_POWER = 0.25**2
+FIELD_GAP = 400
 
 
 def random_packets(rng, count, length=200):
@@ -30,6 +33,18 @@ def bursts_of(packets, profile="ksp", mcs="qpsk-1/2"):
 
 def add_noise(rng, samples, snr_db):
     return samples + channel.noise(rng, len(samples), BURST_POWER * 10 ** (-snr_db / 10))
+
+
+def field_packets():
+    return random_packets(np.random.default_rng(40), 40)
+
+
+@functools.cache
+def field_samples(profile):
+    """Those packets at 25 dB and 13 kHz off, from sample 0 on. Do not write to the array."""
+    clean = transmit(field_packets(), profile, gap=FIELD_GAP)
+    shifted = clean * np.exp(2j * np.pi * 13e3 / 1.25e6 * np.arange(len(clean)))
+    return add_noise(np.random.default_rng(41), shifted, 25).astype(np.complex64)
 
 
 def neighbour(count, centre_hz, level_db):

@@ -6,19 +6,20 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio.chanest.errors import InputError
 from gnuradio.chanest.rate_conversion import RateConversion
+from scipy import signal
 
 LINK_RATE = 1.25e6
 
 
-def through(chain, samples, padding, max_items=100_000):
+def through(chain, samples, max_items=100_000):
     graph, sink = gr.top_block(), blocks.vector_sink_c()
-    graph.connect(blocks.vector_source_c(np.r_[samples, np.zeros(padding)]), *chain, sink)
+    graph.connect(blocks.vector_source_c(np.asarray(samples, complex)), *chain, sink)
     graph.run(max_items)
     return np.array(sink.data())
 
 
 def receive(conversion, samples, **options):
-    return through(conversion.receive_blocks(), samples, conversion.receive_padding, **options)
+    return through(conversion.receive_blocks(), samples, **options)
 
 
 def tone(frequency, rate, count=30_000):
@@ -36,6 +37,15 @@ def test_a_pulse_is_reported_at_its_own_sample_even_at_the_very_end(rate):
     out = np.abs(receive(conversion, np.r_[np.zeros(20_000), 1])) ** 2
     centre = np.average(np.arange(len(out)), weights=out)
     assert conversion.radio_sample(centre) == pytest.approx(20_000, abs=1)
+
+
+@pytest.mark.parametrize("carrier_hz", [0, 100e3])
+def test_the_resampler_agrees_with_scipys(carrier_hz):
+    conversion = RateConversion(2.4e6, LINK_RATE, None).passing(carrier_hz, carrier_hz)
+    samples = np.random.default_rng(1).normal(size=80_002).view(complex)
+    taps = conversion.receive_taps()
+    expected = signal.resample_poly(samples, 25, 48, window=taps / 25)
+    np.testing.assert_allclose(receive(conversion, samples), expected, atol=1e-5)
 
 
 def test_an_unknown_offset_is_passed_and_a_known_one_is_filtered_tightly():
@@ -65,7 +75,7 @@ def test_any_size_of_work_call_gives_the_same_samples():
 
 def test_transmitting_moves_a_tone_and_makes_no_images():
     conversion = RateConversion(2.4e6, LINK_RATE, 250e3)
-    out = through(conversion.transmit_blocks(), tone(500e3, LINK_RATE), 0)[1000:25_000]
+    out = through(conversion.transmit_blocks(), tone(500e3, LINK_RATE))[1000:25_000]
     power = np.abs(np.fft.fft(out)) ** 2
     assert power.argmax() == 7500  # 750 kHz
     assert power.sum() - power.max() < 1e-5 * power.max()
@@ -74,7 +84,7 @@ def test_transmitting_moves_a_tone_and_makes_no_images():
 def test_transmitting_keeps_the_first_and_the_last_sample_in_place():
     conversion = RateConversion(2.5e6, LINK_RATE, None)
     pulses = np.r_[1, np.zeros(999), 1]
-    out = through(conversion.transmit_blocks(), pulses, conversion.transmit_padding)
+    out = through(conversion.transmit_blocks(), pulses)
     assert set(np.argsort(np.abs(out))[-2:]) == {0, 2000}
 
 

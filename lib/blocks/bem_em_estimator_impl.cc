@@ -21,11 +21,18 @@ public:
         : gr::block("bem_em_estimator",
                     io_signature::make(1, 1, profile.symbol_len() * sizeof(gr_complex)),
                     io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex))),
-          d_profile(profile), d_layout(profile), d_synchronizer(d_layout.grid(), 1, memory)
+          d_profile(profile), d_memory(memory), d_layout(profile)
     {
+        restart();
     }
 
 private:
+    void restart() final
+    {
+        burst_block::restart();
+        d_synchronizer = std::make_unique<dsp::frame_synchronizer>(d_layout.grid(), 1, d_memory);
+    }
+
     void process(burst_info& burst) override
     {
         d_model = nullptr;
@@ -34,7 +41,7 @@ private:
             return;
         }
         const dsp::synchronized_frame& frame =
-            d_synchronizer.synchronize(d_layout.grid(), input<gr_complex>(0));
+            d_synchronizer->synchronize(d_layout.grid(), input<gr_complex>(0));
         std::copy(frame.cells.begin(), frame.cells.end(),
                   output<gr_complex>(0, burst.n_symbols).begin());
         const dsp::fading_model& statistics = frame.statistics[0];
@@ -65,8 +72,9 @@ private:
     }
 
     const chanest::profile d_profile;
+    const bool d_memory;
     dsp::burst_grid d_layout;
-    dsp::frame_synchronizer d_synchronizer;
+    std::unique_ptr<dsp::frame_synchronizer> d_synchronizer;
     pmt::pmt_t d_model;
 };
 

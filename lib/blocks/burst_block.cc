@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/burst_block.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <cstring>
-#include <numeric>
 #include <utility>
 
 namespace gr::chanest {
@@ -16,27 +13,12 @@ constexpr std::int64_t max_burst_bytes = 128 << 20;
 
 } // namespace
 
-void use_large_buffers(gr::block& block)
-{
-    const long page = sysconf(_SC_PAGESIZE);
-    for (int port = 0; port < block.output_signature()->max_streams(); ++port) {
-        // GNU Radio warns about a buffer that is not a whole number of pages.
-        const long item_size = block.output_signature()->sizeof_stream_item(port);
-        const long step = page / std::gcd<long>(item_size, page);
-        block.set_min_output_buffer(port, ((1 << 20) / item_size + step - 1) / step * step);
-    }
-}
+burst_block::burst_block(pmt::pmt_t key) : d_key(std::move(key)) { use_large_buffers(); }
 
-burst_block::burst_block(pmt::pmt_t key) : d_key(std::move(key))
+void burst_block::restart()
 {
-    set_tag_propagation_policy(TPP_DONT);
-    use_large_buffers(*this);
-}
-
-void burst_block::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required)
-{
-    std::fill(ninput_items_required.begin(), ninput_items_required.end(),
-              d_n_drained < d_n_pending ? 0 : 1);
+    d_n_consumed = d_missing = 0;
+    d_n_pending = d_n_drained = 0;
 }
 
 dsp::span<char> burst_block::reserve_output(int port, std::size_t n_items)
@@ -64,17 +46,32 @@ void burst_block::output_placeholder()
 
 void burst_block::tag_burst(const burst_info& burst, std::uint64_t offset)
 {
-    const pmt::pmt_t value = d_opaque_tags ? to_opaque_tag_value(burst) : to_tag_value(burst);
+    tag_outputs(offset, d_key, d_opaque_tags ? to_opaque_tag_value(burst) : to_tag_value(burst));
+}
+
+void burst_block::tag_outputs(tag_t tag)
+{
+    const std::uint64_t ahead = tag.offset - nitems_written(0);
     for (int port = 0; port < n_outputs(); ++port) {
-        add_item_tag(port, offset, d_key, value);
+        tag.offset = nitems_written(port) + ahead;
+        add_item_tag(port, tag);
     }
+}
+
+void burst_block::tag_outputs(std::uint64_t offset, const pmt::pmt_t& key, const pmt::pmt_t& value)
+{
+    tag_t tag;
+    tag.offset = offset;
+    tag.key = key;
+    tag.value = value;
+    tag_outputs(tag);
 }
 
 void burst_block::begin_burst(const tag_t& tag)
 {
     d_burst = from_tag_value(tag.value);
     d_opaque_tags = pmt::is_any(tag.value);
-    d_burst_offset = tag.offset;
+    d_burst_start = d_n_consumed;
     d_missing = d_burst.n_symbols;
     d_burst_tags.clear();
     for (input_port& port : d_inputs) {
@@ -133,52 +130,43 @@ int burst_block::finish_burst()
     return drain(*d_room.ports, d_room.first, d_room.count);
 }
 
-int burst_block::general_work(int noutput_items, gr_vector_int& ninput_items,
-                              gr_vector_const_void_star& input_items,
-                              gr_vector_void_star& output_items)
+int burst_block::work(work_call& call)
 {
-    d_inputs.resize(input_items.size());
-    d_n_connected_outputs = output_items.size();
-    int produced = drain(output_items, 0, noutput_items);
-    if (d_n_drained < d_n_pending) {
-        return produced;
-    }
+    d_inputs.resize(call.inputs.size());
+    d_n_connected_outputs = call.outputs.size();
+    int produced = drain(call.outputs, 0, call.room);
 
-    const int available = *std::min_element(ninput_items.begin(), ninput_items.end());
-    const std::uint64_t base = nitems_read(0);
-    get_tags_in_window(d_tags, 0, 0, available);
-    std::stable_sort(d_tags.begin(), d_tags.end(), tag_t::offset_compare);
     const auto starts_burst = [this](const tag_t& tag) { return tag.key == d_key; };
-
-    int consumed = 0;
-    auto tag = d_tags.begin(); // the first one at or after `consumed`
-    while (consumed < available && d_n_drained == d_n_pending) {
-        auto next_start = std::find_if(tag, d_tags.end(), starts_burst);
-        while (next_start != d_tags.end() && next_start->offset == base + consumed) {
+    const auto tags_end = call.tags.end();
+    auto tag = call.tags.begin(); // the first one at or after call.consumed
+    while (call.consumed < call.n_items && d_n_drained == d_n_pending) {
+        const std::uint64_t first = call.consumed;
+        auto next_start = std::find_if(tag, tags_end, starts_burst);
+        while (next_start != tags_end && next_start->offset == first) {
             begin_burst(*next_start);
-            next_start = std::find_if(next_start + 1, d_tags.end(), starts_burst);
+            next_start = std::find_if(next_start + 1, tags_end, starts_burst);
         }
-        const int end = next_start == d_tags.end() ? available : next_start->offset - base;
+        const int run = (next_start == tags_end ? call.n_items : next_start->offset) - first;
         const bool in_burst = d_missing > 0;
-        const int count =
-            in_burst ? std::min<std::int64_t>(end - consumed, d_missing) : end - consumed;
-        if (in_burst) {
-            gather(input_items, consumed, count);
-        }
-        consumed += count;
-        for (; tag != d_tags.end() && tag->offset < base + consumed; ++tag) {
+        const int count = in_burst ? std::min<std::int64_t>(run, d_missing) : run;
+        for (; tag != tags_end && tag->offset < first + count; ++tag) {
+            tag->offset += d_n_consumed - first;
+            see_tag(*tag);
             if (in_burst) {
                 d_burst_tags.push_back(*tag);
-                d_burst_tags.back().offset -= d_burst_offset;
+                d_burst_tags.back().offset -= d_burst_start;
             }
         }
+        call.consumed += count;
+        d_n_consumed += count;
+        if (in_burst) {
+            gather(call.inputs, first, count);
+        }
         if (in_burst && d_missing == 0) {
-            d_room = { &output_items, produced,
-                       static_cast<std::size_t>(noutput_items - produced) };
+            d_room = { &call.outputs, produced, static_cast<std::size_t>(call.room - produced) };
             produced += finish_burst();
         }
     }
-    consume_each(consumed);
     return produced;
 }
 

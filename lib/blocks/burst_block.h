@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
 #include <gnuradio/chanest/burst_info.h>
 
 #include "blocks/burst_tag.h"
+#include "blocks/resumable_block.h"
 #include "dsp/common/types.h"
 
 namespace gr::chanest {
@@ -15,14 +15,8 @@ namespace gr::chanest {
 /// result out as room allows. A burst may therefore be longer than any buffer, and the size of a
 /// work call changes nothing. Items outside a burst are dropped, and so is a burst that the
 /// next tag or the end of the input cuts short.
-class burst_block : virtual public gr::block
+class burst_block : public resumable_block
 {
-public:
-    void forecast(int noutput_items, gr_vector_int& ninput_items_required) override;
-    int general_work(int noutput_items, gr_vector_int& ninput_items,
-                     gr_vector_const_void_star& input_items,
-                     gr_vector_void_star& output_items) override;
-
 protected:
     /// Bursts start at tags of `key` on input 0, whose value from_tag_value() reads.
     explicit burst_block(pmt::pmt_t key = burst_key());
@@ -34,6 +28,18 @@ protected:
     /// Tags the burst that starts at `offset`. The default writes `burst` on every output, in
     /// the form that it came in.
     virtual void tag_burst(const burst_info& burst, std::uint64_t offset);
+
+    /// Within tag_burst(): tags the same item of every output, whose counters can differ.
+    void tag_outputs(tag_t tag);
+    void tag_outputs(std::uint64_t offset, const pmt::pmt_t& key, const pmt::pmt_t& value);
+
+    /// Sees each tag of input 0, also between bursts. Its offset counts from the stream's start.
+    virtual void see_tag(const tag_t& /*tag*/) {}
+    /// Where the burst begins, on that count.
+    std::int64_t burst_start() const { return d_burst_start; }
+
+    /// Drops the bursts that were under way. A block that learns from bursts adds to it.
+    void restart() override;
 
     int n_inputs() const { return d_inputs.size(); }
     int n_outputs() const { return d_n_connected_outputs; }
@@ -72,6 +78,8 @@ private:
         std::size_t count = 0;
     };
 
+    int work(work_call& call) final;
+    bool needs_input() const final { return d_n_drained == d_n_pending; }
     dsp::span<char> reserve_output(int port, std::size_t n_items);
     void begin_burst(const tag_t& tag);
     void gather(const gr_vector_const_void_star& input_items, int first, int count);
@@ -80,10 +88,10 @@ private:
 
     const pmt::pmt_t d_key;
     burst_info d_burst;
-    std::uint64_t d_burst_offset = 0;
+    std::int64_t d_n_consumed = 0; ///< in this stream
+    std::int64_t d_burst_start = 0;
     std::int64_t d_missing = 0; ///< items of d_burst that are still to come
     std::vector<input_port> d_inputs;
-    std::vector<tag_t> d_tags;
     std::vector<tag_t> d_burst_tags;
     std::vector<std::vector<char>> d_outputs;
     output_room d_room;
@@ -93,9 +101,5 @@ private:
     bool d_opaque_tags = false;
     bool d_warned = false;
 };
-
-/// Asks for output buffers of about a megabyte. Threads then wake once for many bursts, which
-/// GNU Radio's default of 64 kB does not allow.
-void use_large_buffers(gr::block& block);
 
 } // namespace gr::chanest

@@ -1,80 +1,72 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/burst_sync.h>
 
-#include "blocks/burst_block.h"
-#include "blocks/stream_end.h"
+#include "blocks/burst_tag.h"
+#include "blocks/radio_tags.h"
+#include "blocks/stream_block.h"
 #include "dsp/link/burst_synchronizer.h"
 
 namespace gr::chanest {
 namespace {
 
-class burst_sync_impl : public burst_sync
+class burst_sync_impl : public burst_sync, public stream_block
 {
 public:
     burst_sync_impl(const profile& parameters, bool wide_search, bool readable_tags)
         : gr::block("burst_sync", io_signature::make(1, 1, sizeof(gr_complex)),
                     io_signature::make(1, 1, parameters.symbol_len() * sizeof(gr_complex))),
-          d_symbol_len(parameters.symbol_len()),
-          d_tag_value(readable_tags ? to_tag_value : to_opaque_tag_value),
-          d_synchronizer(parameters, wide_search)
+          d_profile(parameters), d_wide_search(wide_search),
+          d_tag_value(readable_tags ? to_tag_value : to_opaque_tag_value)
     {
-        set_tag_propagation_policy(TPP_DONT);
-        use_large_buffers(*this);
-    }
-
-    void forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required) override
-    {
-        // Needing nothing gets the block a last call after its input has ended.
-        ninput_items_required[0] = d_may_hold_output || input_ended(*this) ? 0 : 1;
-    }
-
-    int general_work(int noutput_items, gr_vector_int& ninput_items,
-                     gr_vector_const_void_star& input_items,
-                     gr_vector_void_star& output_items) override
-    {
-        const auto* in = static_cast<const gr_complex*>(input_items[0]);
-        auto* out = static_cast<gr_complex*>(output_items[0]);
-        int consumed = 0;
-        int produced = 0;
-        d_may_hold_output = true;
-        while (produced < noutput_items) {
-            if (d_sent < d_symbols.size()) {
-                const auto count = std::min<std::size_t>(d_symbols.size() - d_sent,
-                                                         (noutput_items - produced) * d_symbol_len);
-                std::copy_n(&d_symbols[d_sent], count, out + produced * d_symbol_len);
-                d_sent += count;
-                produced += count / d_symbol_len;
-            } else if (d_synchronizer.next(d_burst, d_symbols)) {
-                d_sent = 0;
-                add_item_tag(0, nitems_written(0) + produced, burst_key(), d_tag_value(d_burst));
-            } else if (consumed < ninput_items[0]) {
-                const int count = std::min(ninput_items[0] - consumed, cached_samples);
-                d_synchronizer.push({ in + consumed, static_cast<std::size_t>(count) });
-                consumed += count;
-            } else if (!d_finished && consumed == 0 && input_ended(*this)) {
-                d_synchronizer.finish();
-                d_finished = true;
-            } else {
-                d_may_hold_output = false;
-                break;
-            }
-        }
-        consume_each(consumed);
-        return d_finished && produced == 0 ? WORK_DONE : produced;
+        use_large_buffers();
+        begin_stream();
     }
 
 private:
-    /// Taken at a time, so that all passes over them run from the CPU's cache.
-    static constexpr int cached_samples = 16384;
+    void begin_stream() final
+    {
+        d_synchronizer = std::make_unique<dsp::burst_synchronizer>(d_profile, d_wide_search);
+        d_timeline = radio_timeline(d_profile.sample_rate);
+        d_sent = d_symbols.size();
+    }
 
-    const int d_symbol_len;
+    void push(dsp::span<const gr_complex> samples, dsp::span<const tag_t> tags) override
+    {
+        d_synchronizer->push(samples);
+        for (const tag_t& tag : tags) {
+            d_timeline.add(tag);
+        }
+    }
+
+    void finish() override { d_synchronizer->finish(); }
+
+    int pull(const gr_vector_void_star& outputs, int room) override
+    {
+        if (d_sent == d_symbols.size()) {
+            if (!d_synchronizer->next(d_burst, d_symbols)) {
+                return 0;
+            }
+            d_sent = 0;
+            const auto radio = d_timeline.at(d_burst.sample, d_profile.guard_len);
+            d_burst.rx_time = radio.time;
+            d_burst.rx_freq = radio.frequency;
+            tag_output(n_pulled(), burst_key(), d_tag_value(d_burst));
+        }
+        const std::size_t symbol_len = d_profile.symbol_len();
+        const std::size_t count = std::min(d_symbols.size() - d_sent, room * symbol_len);
+        std::copy_n(&d_symbols[d_sent], count, static_cast<gr_complex*>(outputs[0]));
+        d_sent += count;
+        return count / symbol_len;
+    }
+
+    const chanest::profile d_profile;
+    const bool d_wide_search;
     pmt::pmt_t (*const d_tag_value)(const burst_info&);
-    dsp::burst_synchronizer d_synchronizer;
+    std::unique_ptr<dsp::burst_synchronizer> d_synchronizer;
+    radio_timeline d_timeline;
     burst_info d_burst;
     std::vector<gr_complex> d_symbols;
     std::size_t d_sent = 0;
-    bool d_may_hold_output = false;
-    bool d_finished = false;
 };
 
 } // namespace

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/burst_tag.h"
 
+#include "blocks/radio_tags.h"
+
 #include <algorithm>
 #include <any>
 #include <string_view>
@@ -20,6 +22,7 @@ void for_each_field(Info& burst, Visitor&& visit)
     visit("last_path", burst.last_path);
     visit("payload", burst.payload);
     visit("payload_digest", burst.payload_digest);
+    visit("tx_time", burst.tx_time);
 }
 
 /// The fields' names in visiting order, interned once because interning takes a lock.
@@ -39,6 +42,7 @@ pmt::pmt_t field_to_pmt(bool value) { return pmt::from_bool(value); }
 pmt::pmt_t field_to_pmt(std::int64_t value) { return pmt::from_long(value); }
 pmt::pmt_t field_to_pmt(double value) { return pmt::from_double(value); }
 pmt::pmt_t field_to_pmt(const std::string& value) { return pmt::intern(value); }
+pmt::pmt_t field_to_pmt(const timestamp& value) { return timestamp_to_pmt(value); }
 pmt::pmt_t field_to_pmt(const byte_vector& value)
 {
     return value.empty() ? pmt::PMT_NIL : pmt::init_u8vector(value.size(), value);
@@ -60,6 +64,16 @@ void read_field(const pmt::pmt_t& value, T& field)
     }
 }
 
+void read_field(const pmt::pmt_t& value, std::optional<timestamp>& field)
+{
+    field = timestamp_from_pmt(value);
+}
+
+void read_field(const pmt::pmt_t& value, std::optional<double>& field)
+{
+    field = number_from_pmt(value);
+}
+
 /// Prepends each visited field. pmt::dict_add would search the whole dictionary every time.
 struct dictionary_builder {
     pmt::pmt_t dictionary = pmt::make_dict();
@@ -69,6 +83,16 @@ struct dictionary_builder {
     void operator()(const char* /*name*/, const T& field)
     {
         dictionary = pmt::dcons(pmt::cons(field_keys()[index++], field_to_pmt(field)), dictionary);
+    }
+
+    template <class T>
+    void operator()(const char* name, const std::optional<T>& field)
+    {
+        if (field) {
+            (*this)(name, *field);
+        } else {
+            ++index;
+        }
     }
 };
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/cyclic_cfo_estimator.h>
 
-#include "blocks/stream_end.h"
+#include "blocks/stream_block.h"
 #include "dsp/cyclic/carrier_remover.h"
 #include "dsp/cyclic/carrier_tracker.h"
 
@@ -12,54 +12,54 @@
 
 namespace gr::chanest {
 
-class cyclic_cfo_estimator_impl : public cyclic_cfo_estimator
+class cyclic_cfo_estimator_impl : public cyclic_cfo_estimator, public stream_block
 {
 public:
     explicit cyclic_cfo_estimator_impl(const dsp::carrier_tracker::settings& settings)
         : gr::block("cyclic_cfo_estimator", io_signature::make(1, 1, sizeof(gr_complex)),
                     io_signature::make(1, 1, sizeof(gr_complex))),
-          d_tracker(settings), d_remover(d_tracker, lead_windows, 0, 0)
+          d_settings(settings)
     {
         message_port_register_out(d_port);
+        begin_stream();
     }
 
     double cfo_hz() const override { return d_cfo_hz; }
     bool locked() const override { return d_locked; }
 
-    void forecast(int /*noutput_items*/, gr_vector_int& required) override
-    {
-        required[0] = d_remover.ready() > 0 || detail()->input(0)->done() ? 0 : 1;
-    }
-
-    int general_work(int noutput_items, gr_vector_int& ninput_items,
-                     gr_vector_const_void_star& input_items,
-                     gr_vector_void_star& output_items) override
-    {
-        const std::size_t room = noutput_items;
-        if (d_remover.ready() < room) {
-            const dsp::span<const gr_complex> in(static_cast<const gr_complex*>(input_items[0]),
-                                                 ninput_items[0]);
-            d_tracker.push(in, d_estimates);
-            pass_on(in);
-            consume_each(ninput_items[0]);
-        }
-        if (d_remover.ready() == 0 && input_ended(*this)) {
-            d_tracker.finish(d_estimates);
-            pass_on({});
-            d_remover.finish();
-            if (d_remover.ready() == 0) {
-                return WORK_DONE;
-            }
-        }
-        return d_remover.pull({ static_cast<gr_complex*>(output_items[0]), room });
-    }
-
 private:
     static constexpr int lead_windows = 2;
 
+    void begin_stream() final
+    {
+        d_tracker = std::make_unique<dsp::carrier_tracker>(d_settings);
+        d_remover = std::make_unique<dsp::carrier_remover>(*d_tracker, lead_windows, 0, 0);
+    }
+
+    void push(dsp::span<const gr_complex> samples, dsp::span<const tag_t> tags) override
+    {
+        d_tracker->push(samples, d_estimates);
+        pass_on(samples);
+        for (const tag_t& tag : tags) {
+            tag_output(tag);
+        }
+    }
+
+    void finish() override
+    {
+        d_tracker->finish(d_estimates);
+        pass_on({});
+        d_remover->finish();
+    }
+
+    int pull(const gr_vector_void_star& outputs, int room) override
+    {
+        return d_remover->pull({ static_cast<gr_complex*>(outputs[0]), std::size_t(room) });
+    }
+
     void pass_on(dsp::span<const gr_complex> samples)
     {
-        d_remover.push(samples, d_estimates);
+        d_remover->push(samples, d_estimates);
         for (const dsp::carrier_estimate& estimate : d_estimates) {
             announce(estimate);
         }
@@ -72,8 +72,8 @@ private:
         d_locked = estimate.locked;
         const pmt::pmt_t cfo_hz = pmt::from_double(d_cfo_hz);
         const pmt::pmt_t locked = pmt::from_bool(estimate.locked);
-        add_item_tag(0, estimate.sample, pmt::mp("cfo_hz"), cfo_hz, alias_pmt());
-        add_item_tag(0, estimate.sample, pmt::mp("cfo_locked"), locked, alias_pmt());
+        tag_output(estimate.sample, pmt::mp("cfo_hz"), cfo_hz, alias_pmt());
+        tag_output(estimate.sample, pmt::mp("cfo_locked"), locked, alias_pmt());
 
         pmt::pmt_t message = pmt::make_dict();
         for (const auto& [key, value] :
@@ -90,8 +90,9 @@ private:
     }
 
     const pmt::pmt_t d_port = pmt::mp("estimate");
-    dsp::carrier_tracker d_tracker;
-    dsp::carrier_remover d_remover;
+    const dsp::carrier_tracker::settings d_settings;
+    std::unique_ptr<dsp::carrier_tracker> d_tracker;
+    std::unique_ptr<dsp::carrier_remover> d_remover;
     std::vector<dsp::carrier_estimate> d_estimates;
     std::atomic<double> d_cfo_hz = 0;
     std::atomic<bool> d_locked = false;

@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/doubly_selective_channel.h>
 
-#include "blocks/stream_end.h"
+#include "blocks/stream_block.h"
 #include "dsp/channel/channel_simulator.h"
 #include "dsp/common/antennas.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 #include <cmath>
@@ -24,22 +22,23 @@ io_signature::sptr channel_outputs(const delay_profile& profile, int antennas)
 
 } // namespace
 
-class doubly_selective_channel_impl : public doubly_selective_channel
+class doubly_selective_channel_impl : public doubly_selective_channel, public stream_block
 {
 public:
     doubly_selective_channel_impl(double sample_rate, const delay_profile& profile,
                                   std::uint64_t seed, int antennas)
         : gr::block("doubly_selective_channel", io_signature::make(1, 1, sizeof(gr_complex)),
                     channel_outputs(profile, antennas)),
+          d_sample_rate(sample_rate), d_profile(profile), d_seed(seed),
           d_channel(sample_rate, profile, seed, antennas)
     {
-        set_tag_propagation_policy(TPP_DONT);
     }
 
     void set_doppler_hz(double doppler_hz) override
     {
         const gr::thread::scoped_lock lock(d_setlock);
         d_channel.set_doppler_hz(doppler_hz);
+        d_doppler_hz = doppler_hz;
     }
 
     void set_snr_db(double snr_db) override
@@ -60,67 +59,65 @@ public:
     {
         const gr::thread::scoped_lock lock(d_setlock);
         d_channel.set_cfo_hz(cfo_hz);
+        d_cfo_hz = cfo_hz;
     }
 
     void set_clock_ppm(double clock_ppm) override
     {
         const gr::thread::scoped_lock lock(d_setlock);
         d_channel.set_clock_ppm(clock_ppm);
+        d_clock_ppm = clock_ppm;
     }
 
-    void forecast(int /*noutput_items*/, gr_vector_int& required) override
+private:
+    void begin_stream() override
     {
-        required[0] = d_channel.available() > 0 || detail()->input(0)->done() ? 0 : 1;
+        d_channel =
+            dsp::channel_simulator(d_sample_rate, d_profile, d_seed, d_channel.n_antennas());
+        d_channel.set_doppler_hz(d_doppler_hz);
+        d_channel.set_snr_db(d_snr_db, d_signal_power);
+        d_channel.set_cfo_hz(d_cfo_hz);
+        d_channel.set_clock_ppm(d_clock_ppm);
     }
 
-    int general_work(int noutput_items, gr_vector_int& ninput_items,
-                     gr_vector_const_void_star& input_items,
-                     gr_vector_void_star& output_items) override
+    void push(dsp::span<const gr_complex> samples, dsp::span<const tag_t> tags) override
     {
-        const gr::thread::scoped_lock lock(d_setlock);
-        const std::size_t room = noutput_items;
-        if (d_channel.available() < room) {
-            const int count = std::min(ninput_items[0], noutput_items);
-            push_with_tags({ static_cast<const gr_complex*>(input_items[0]), std::size_t(count) });
-            consume_each(count);
-        }
-        if (d_channel.available() == 0 && input_ended(*this)) {
-            d_channel.finish();
-            if (d_channel.available() == 0) {
-                return WORK_DONE;
+        const double start = d_channel.next_input_time();
+        d_channel.push(samples);
+        const double length = d_channel.next_input_time() - start;
+        for (tag_t tag : tags) {
+            const double place = double(tag.offset - n_pushed()) / samples.size();
+            tag.offset = std::llround(start + place * length);
+            for (std::size_t antenna = 0; antenna < d_channel.n_antennas(); ++antenna) {
+                tag_output(tag, antenna);
             }
         }
+    }
+
+    void finish() override { d_channel.finish(); }
+
+    int pull(const gr_vector_void_star& outputs, int room) override
+    {
         dsp::span<gr_complex> gains;
-        if (output_items.size() > d_channel.n_antennas()) {
-            gains = { static_cast<gr_complex*>(output_items.back()), room * d_channel.n_paths() };
+        if (outputs.size() > d_channel.n_antennas()) {
+            gains = { static_cast<gr_complex*>(outputs.back()), room * d_channel.n_paths() };
         }
         std::array<gr_complex*, dsp::max_link_antennas> rows{};
         for (std::size_t antenna = 0; antenna < d_channel.n_antennas(); ++antenna) {
-            rows[antenna] = static_cast<gr_complex*>(output_items[antenna]);
+            rows[antenna] = static_cast<gr_complex*>(outputs[antenna]);
         }
         return d_channel.pull(rows, room, gains);
     }
 
-private:
-    void push_with_tags(dsp::span<const gr_complex> in)
-    {
-        const double start = d_channel.next_input_time();
-        d_channel.push(in);
-        const double length = d_channel.next_input_time() - start;
-        get_tags_in_window(d_tags, 0, 0, in.size());
-        for (tag_t& tag : d_tags) {
-            const double place = double(tag.offset - nitems_read(0)) / in.size();
-            tag.offset = std::llround(start + place * length);
-            for (std::size_t antenna = 0; antenna < d_channel.n_antennas(); ++antenna) {
-                add_item_tag(antenna, tag);
-            }
-        }
-    }
-
+    const double d_sample_rate;
+    const delay_profile d_profile;
+    const std::uint64_t d_seed;
     dsp::channel_simulator d_channel;
+    double d_doppler_hz = 0;
     double d_snr_db = no_noise;
     double d_signal_power = 1;
-    std::vector<tag_t> d_tags;
+    double d_cfo_hz = 0;
+    double d_clock_ppm = 0;
 };
 
 doubly_selective_channel::sptr

@@ -3,6 +3,7 @@
 #include <gnuradio/chanest/ksp_framer.h>
 
 #include "blocks/burst_block.h"
+#include "blocks/radio_tags.h"
 #include "dsp/link/burst_modulator.h"
 
 namespace gr::chanest {
@@ -33,14 +34,14 @@ private:
 
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
     {
-        add_item_tag(0, offset, d_start_key, pmt::PMT_T);
-        add_item_tag(0, offset, d_length_key, pmt::from_long(burst.n_symbols));
-        add_item_tag(0, offset + burst.n_symbols - 1, d_end_key, pmt::PMT_T);
+        tag_outputs(offset, radio_key().tx_sob, pmt::PMT_T);
+        tag_outputs(offset, radio_key().packet_len, pmt::from_long(burst.n_symbols));
+        if (burst.tx_time) {
+            tag_outputs(offset, radio_key().tx_time, timestamp_to_pmt(*burst.tx_time));
+        }
+        tag_outputs(offset + burst.n_symbols - 1, radio_key().tx_eob, pmt::PMT_T);
     }
 
-    const pmt::pmt_t d_start_key = pmt::mp("tx_sob");
-    const pmt::pmt_t d_end_key = pmt::mp("tx_eob");
-    const pmt::pmt_t d_length_key = pmt::mp("packet_len");
     dsp::burst_modulator d_modulator;
     const int d_gap;
 };

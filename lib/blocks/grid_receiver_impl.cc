@@ -2,6 +2,7 @@
 #include <gnuradio/chanest/grid_receiver.h>
 
 #include "blocks/burst_block.h"
+#include "blocks/radio_tags.h"
 #include "dsp/receiver/allocated_receiver.h"
 
 namespace gr::chanest {
@@ -42,22 +43,32 @@ private:
             { "doppler", d_receiver->doppler() },
             { "snr_db", 10 * std::log10(frame.snr) },
         };
-        for (int port = 0; port < n_outputs(); ++port) {
-            add_item_tag(port, offset, d_length_key, pmt::from_long(burst.n_symbols));
-            for (const auto& [key, value] : measured) {
-                add_item_tag(port, offset, pmt::mp(key), pmt::from_double(value));
-            }
-            for (const tag_t& tag : input_tags()) {
-                if (tag.key != d_length_key) {
-                    add_item_tag(port, offset, tag.key, tag.value, tag.srcid);
-                }
+        tag_outputs(offset, d_length_key, pmt::from_long(burst.n_symbols));
+        for (const auto& [key, value] : measured) {
+            tag_outputs(offset, pmt::mp(key), pmt::from_double(value));
+        }
+        std::vector<tag_t> tags(input_tags().begin(), input_tags().end());
+        d_timeline.at(burst_start(), 0).stamp(tags);
+        for (tag_t& tag : tags) {
+            if (tag.key != d_length_key) {
+                tag.offset = offset;
+                tag_outputs(tag);
             }
         }
+    }
+
+    void see_tag(const tag_t& tag) override { d_timeline.add(tag); }
+
+    void restart() override
+    {
+        burst_block::restart();
+        d_timeline = radio_timeline();
     }
 
     const std::unique_ptr<dsp::allocated_receiver> d_receiver;
     const int d_fft_len;
     const pmt::pmt_t d_length_key;
+    radio_timeline d_timeline;
 };
 
 } // namespace

@@ -4,8 +4,6 @@
 #include "blocks/burst_block.h"
 #include "dsp/link/packet_codec.h"
 
-#include <boost/thread/thread.hpp>
-
 #include <condition_variable>
 #include <utility>
 
@@ -25,9 +23,6 @@ public:
         message_port_register_out(d_bursts_port);
     }
 
-    bool start() override { return set_ended(false); }
-    bool stop() override { return set_ended(true); }
-
     std::optional<std::vector<burst_info>> take(double timeout_s) override
     {
         dsp::require(d_queue_len > 0, "take() needs a queue_len above 0");
@@ -35,9 +30,12 @@ public:
         const auto deadline = clock::now() + std::chrono::duration<double>(timeout_s);
         d_changed.wait_until(lock,
                              std::min<decltype(deadline)>(deadline, d_last_batch + batch_spacing),
-                             [this] { return d_ended || half_full(); });
-        d_changed.wait_until(lock, deadline, [this] { return d_ended || !d_queue.empty(); });
-        if (d_ended && d_queue.empty()) {
+                             [this] { return has_stopped() || half_full(); });
+        // Nothing signals that a lock has turned out to be a stop.
+        while (d_queue.empty() && !has_stopped() && clock::now() < deadline) {
+            d_changed.wait_until(lock, std::min<decltype(deadline)>(deadline, clock::now() + poll));
+        }
+        if (d_queue.empty() && has_stopped()) {
             return std::nullopt;
         }
         if (!d_queue.empty()) {
@@ -53,15 +51,15 @@ private:
     /// Bursts that follow each other more closely are taken together, as a network card moderates
     /// its interrupts. A caller then wakes 200 times a second at most, however fast a file is read.
     static constexpr std::chrono::milliseconds batch_spacing{ 5 };
+    /// For what no notification announces. It delays the end of a program by this much at most.
+    static constexpr std::chrono::milliseconds poll{ 20 };
 
     bool half_full() const { return 2 * d_queue.size() >= d_queue_len; }
 
-    bool set_ended(bool ended)
+    void on_stop() override
     {
         const std::scoped_lock lock(d_mutex);
-        d_ended = ended;
         d_changed.notify_all();
-        return true;
     }
 
     /// Fills burst.payload if the CRC holds.
@@ -116,8 +114,8 @@ private:
     {
         std::unique_lock lock(d_mutex);
         // Stopping a flowgraph interrupts its threads, which a standard wait does not notice.
-        while (d_queue.size() >= d_queue_len && !boost::this_thread::interruption_requested()) {
-            d_changed.wait_for(lock, std::chrono::milliseconds(20));
+        while (d_queue.size() >= d_queue_len && may_wait()) {
+            d_changed.wait_for(lock, poll);
         }
         d_queue.push_back(std::move(burst));
         if (d_queue.size() == 1 || half_full()) {
@@ -134,7 +132,6 @@ private:
     std::condition_variable d_changed;
     std::vector<burst_info> d_queue;
     clock::time_point d_last_batch;
-    bool d_ended = false;
 };
 
 } // namespace

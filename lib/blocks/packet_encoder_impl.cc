@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/packet_encoder.h>
 
-#include "blocks/burst_block.h"
+#include "blocks/burst_tag.h"
+#include "blocks/radio_tags.h"
+#include "blocks/resumable_block.h"
 #include "dsp/link/header_codec.h"
 #include "dsp/link/packet_codec.h"
 
@@ -16,7 +18,7 @@
 namespace gr::chanest {
 namespace {
 
-class packet_encoder_impl : public packet_encoder
+class packet_encoder_impl : public packet_encoder, public resumable_block
 {
 public:
     packet_encoder_impl(const profile& parameters, const std::string& mcs, int max_in_flight)
@@ -25,7 +27,7 @@ public:
           d_n_data(parameters.n_data()), d_header(d_n_data), d_payload(d_n_data),
           d_mcs_index(dsp::mcs::parse(mcs).index), d_max_in_flight(max_in_flight)
     {
-        use_large_buffers(*this);
+        use_large_buffers();
         message_port_register_in(d_port);
         set_msg_handler(d_port, [this](const pmt::pmt_t& message) { handle(message); });
     }
@@ -42,7 +44,7 @@ public:
             return false;
         }
         const bool was_idle = d_queue.empty();
-        push(packet);
+        push(packet, std::nullopt);
         lock.unlock();
         if (was_idle) {
             _post(d_port, pmt::PMT_NIL); // wakes the block's thread
@@ -50,7 +52,7 @@ public:
         return true;
     }
 
-    bool stopped() const override { return d_stopped; }
+    bool stopped() const override { return has_stopped(); }
 
     void finish() override
     {
@@ -58,21 +60,31 @@ public:
         _post(d_port, pmt::PMT_NIL);
     }
 
-    bool start() override
+private:
+    struct queued_packet {
+        std::vector<std::uint8_t> bytes;
+        dsp::mcs scheme;
+        std::optional<timestamp> tx_time;
+    };
+
+    void restart() override
     {
-        d_stopped = false;
-        return true;
+        d_sent = d_carriers.size();
+        const std::scoped_lock lock(d_mutex);
+        d_unread_ends.clear();
     }
 
-    bool stop() override
+    // finish() holds for one run of the flowgraph, however often that is locked.
+    void on_stop() override { d_was_finishing = d_finishing.exchange(false); }
+
+    void on_start(bool unlocked) override
     {
-        d_stopped = true;
-        return true;
+        if (unlocked && d_was_finishing) {
+            d_finishing = true;
+        }
     }
 
-    int general_work(int noutput_items, gr_vector_int& /*ninput_items*/,
-                     gr_vector_const_void_star& /*input_items*/,
-                     gr_vector_void_star& output_items) override
+    int work(work_call& call) override
     {
         // Read first, and take late messages here, so that the end never overtakes a packet.
         const bool finishing = d_finishing;
@@ -81,27 +93,22 @@ public:
             handle(message);
         }
 
-        auto* out = static_cast<gr_complex*>(output_items[0]);
+        auto* out = static_cast<gr_complex*>(call.outputs[0]);
         int produced = 0;
-        while (produced < noutput_items) {
-            if (d_sent == d_carriers.size() && !encode_next(nitems_written(0) + produced)) {
+        while (produced < call.room) {
+            if (d_sent == d_carriers.size() && !encode_next(produced)) {
                 break;
             }
-            const auto count = std::min<std::size_t>((noutput_items - produced) * d_n_data,
+            const auto count = std::min<std::size_t>((call.room - produced) * d_n_data,
                                                      d_carriers.size() - d_sent);
             std::copy_n(&d_carriers[d_sent], count, out + produced * d_n_data);
             d_sent += count;
             produced += count / d_n_data;
         }
+        d_n_produced += produced;
         set_blkd_input_timer_value(d_unread_ends.empty() ? idle_poll_ms : reader_poll_ms);
         return produced == 0 && finishing ? WORK_DONE : produced;
     }
-
-private:
-    struct queued_packet {
-        std::vector<std::uint8_t> bytes;
-        dsp::mcs scheme;
-    };
 
     static constexpr std::size_t waiting_backlog_bytes = 256 << 10;
     static constexpr std::size_t max_backlog_bytes = 64 << 20;
@@ -122,23 +129,38 @@ private:
     void retire_read_packets()
     {
         const buffer_sptr buffer = detail()->output(0);
-        // Counted back from the writer, because rewiring a flowgraph restarts a reader's count.
         int unread = 0;
         for (std::size_t index = 0; index < buffer->nreaders(); ++index) {
             const thread::scoped_lock lock(*buffer->mutex());
             unread = std::max(unread, buffer->reader(index)->items_available());
         }
         const std::scoped_lock lock(d_mutex);
-        while (!d_unread_ends.empty() && d_unread_ends.front() + unread <= nitems_written(0)) {
+        while (!d_unread_ends.empty() && d_unread_ends.front() + unread <= d_n_produced) {
             d_unread_ends.pop_front();
             d_room.notify_all();
         }
     }
 
-    void push(std::vector<std::uint8_t> packet)
+    void push(std::vector<std::uint8_t> packet, std::optional<timestamp> tx_time)
     {
         d_backlog_bytes += packet.size() + bytes_of_an_entry;
-        d_queue.push_back({ std::move(packet), { d_mcs_index } });
+        d_queue.push_back({ std::move(packet), { d_mcs_index }, tx_time });
+    }
+
+    std::optional<timestamp> tx_time_in(pmt::pmt_t metadata)
+    {
+        // Not dict_ref(), which throws for some of the things that a PDU's metadata can be.
+        for (; pmt::is_pair(metadata); metadata = pmt::cdr(metadata)) {
+            const pmt::pmt_t entry = pmt::car(metadata);
+            if (pmt::is_pair(entry) && pmt::car(entry) == radio_key().tx_time) {
+                const std::optional<timestamp> time = timestamp_from_pmt(pmt::cdr(entry));
+                if (!time && !std::exchange(d_warned_of_time, true)) {
+                    d_logger->warn("ignoring a tx_time that is not (whole seconds, fraction)");
+                }
+                return time;
+            }
+        }
+        return std::nullopt;
     }
 
     void handle(const pmt::pmt_t& message)
@@ -153,13 +175,14 @@ private:
                 d_logger->warn("dropping messages that are not PDUs of 1 to 65535 bytes");
             }
         } else if (has_room_below(max_backlog_bytes)) {
-            push(pmt::u8vector_elements(pmt::cdr(message)));
+            push(pmt::u8vector_elements(pmt::cdr(message)), tx_time_in(pmt::car(message)));
         } else if (!std::exchange(d_warned_of_backlog, true)) {
             d_logger->warn("dropping packets: they arrive faster than the link sends them");
         }
     }
 
-    bool encode_next(std::uint64_t offset)
+    /// The packet will start `ahead` items into this call's output.
+    bool encode_next(int ahead)
     {
         std::unique_lock lock(d_mutex);
         if (d_queue.empty()) {
@@ -176,7 +199,7 @@ private:
                              dsp::header_codec::n_extension(d_n_data, header.scheme);
         const int n_payload = d_payload.n_symbols(header.length, header.scheme);
         if (d_max_in_flight > 0) {
-            d_unread_ends.push_back(offset + n_header + n_payload);
+            d_unread_ends.push_back(d_n_produced + ahead + n_header + n_payload);
         }
         lock.unlock();
 
@@ -191,7 +214,8 @@ private:
         burst.n_symbols = n_header + n_payload;
         burst.length = header.length;
         burst.mcs = header.scheme.name();
-        add_item_tag(0, offset, burst_key(), to_tag_value(burst));
+        burst.tx_time = packet.tx_time;
+        add_item_tag(0, nitems_written(0) + ahead, burst_key(), to_tag_value(burst));
         return true;
     }
 
@@ -202,7 +226,7 @@ private:
     std::atomic<int> d_mcs_index;
     const std::size_t d_max_in_flight;
     std::atomic<bool> d_finishing = false;
-    std::atomic<bool> d_stopped = false;
+    bool d_was_finishing = false;
 
     std::mutex d_mutex;
     std::condition_variable d_room;
@@ -210,10 +234,12 @@ private:
     std::deque<std::uint64_t> d_unread_ends; ///< where each encoded packet in flight ends
     std::size_t d_backlog_bytes = 0;
     bool d_warned_of_form = false;
+    bool d_warned_of_time = false;
     bool d_warned_of_backlog = false;
 
     std::vector<gr_complex> d_carriers;
     std::size_t d_sent = 0;
+    std::uint64_t d_n_produced = 0;
 };
 
 } // namespace

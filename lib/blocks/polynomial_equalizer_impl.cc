@@ -101,13 +101,11 @@ private:
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
     {
         const std::uint64_t n_sync_words = d_sync_words.size() / d_fft_len;
-        for (int port = 0; port < n_outputs(); ++port) {
-            add_item_tag(port, offset, d_length_key, pmt::from_long(burst.n_symbols));
-            for (tag_t tag : input_tags()) {
-                tag.offset = offset + std::max(tag.offset, n_sync_words) - n_sync_words;
-                if (tag.key != d_length_key && tag.key != d_taps_key) {
-                    add_item_tag(port, tag);
-                }
+        tag_outputs(offset, d_length_key, pmt::from_long(burst.n_symbols));
+        for (tag_t tag : input_tags()) {
+            tag.offset = offset + std::max(tag.offset, n_sync_words) - n_sync_words;
+            if (tag.key != d_length_key && tag.key != d_taps_key) {
+                tag_outputs(tag);
             }
         }
     }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/radio_tags.h"
+#include "blocks/stream_block.h"
 #include "dsp/stock/stock_receiver.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/chanest/stock_ofdm_receiver.h>
 #include <gnuradio/io_signature.h>
 
@@ -12,7 +12,7 @@
 
 namespace gr::chanest {
 
-class stock_ofdm_receiver_impl : public stock_ofdm_receiver
+class stock_ofdm_receiver_impl : public stock_ofdm_receiver, public stream_block
 {
 public:
     stock_ofdm_receiver_impl(const dsp::stock_waveform::parameters& parameters,
@@ -21,10 +21,9 @@ public:
         : gr::block("stock_ofdm_receiver", io_signature::make(1, 1, sizeof(gr_complex)),
                     io_signature::make(1, 1, sizeof(std::uint8_t))),
           d_parameters(parameters), d_repair_tries(repair_tries), d_log_bursts(log_bursts),
-          d_length_key(pmt::intern(length_key)), d_number_key(pmt::intern(number_key)),
-          d_receiver(std::make_unique<dsp::stock_receiver>(parameters, repair_tries))
+          d_length_key(pmt::intern(length_key)), d_number_key(pmt::intern(number_key))
     {
-        set_tag_propagation_policy(TPP_DONT);
+        begin_stream();
     }
 
     statistics counts() const override
@@ -33,74 +32,47 @@ public:
         return d_counts;
     }
 
-    bool start() override
-    {
-        if (d_finished) { // run again, on a new stream
-            d_receiver = std::make_unique<dsp::stock_receiver>(d_parameters, d_repair_tries);
-            d_finished = false;
-            d_pushed = 0;
-            d_waiting_tags.clear();
-        }
-        return gr::block::start();
-    }
-
-    void forecast(int /*noutput_items*/, gr_vector_int& required) override
-    {
-        required[0] = !d_starved || detail()->input(0)->done() ? 0 : 1;
-    }
-
-    int general_work(int noutput_items, gr_vector_int& ninput_items,
-                     gr_vector_const_void_star& input_items,
-                     gr_vector_void_star& output_items) override
-    {
-        if (d_starved) {
-            if (ninput_items[0] > 0) {
-                take_input(static_cast<const gr_complex*>(input_items[0]), ninput_items[0]);
-            } else if (d_finished) {
-                return WORK_DONE;
-            } else if (input_has_ended()) {
-                d_finished = true;
-                d_receiver->finish();
-            }
-        }
-        auto* out = static_cast<std::uint8_t*>(output_items[0]);
-        std::size_t written = 0;
-        const auto room = static_cast<std::size_t>(noutput_items);
-        d_starved = false;
-        while (written < room && !d_starved) {
-            if (d_unsent.empty()) {
-                d_starved = !receive_burst(nitems_written(0) + written);
-            }
-            const std::size_t count = std::min(d_unsent.size(), room - written);
-            std::copy_n(d_unsent.begin(), count, out + written);
-            d_unsent = d_unsent.subspan(count, d_unsent.size() - count);
-            written += count;
-        }
-        return static_cast<int>(written);
-    }
-
 private:
-    bool input_has_ended()
+    void begin_stream() final
     {
-        const auto reader = detail()->input(0);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        return reader->done() && reader->items_available() == 0;
+        d_receiver = std::make_unique<dsp::stock_receiver>(d_parameters, d_repair_tries);
+        d_unsent = {};
+        d_waiting_tags.clear();
+        d_timeline = radio_timeline();
     }
 
-    void take_input(const gr_complex* in, int count)
+    void push(dsp::span<const gr_complex> samples, dsp::span<const tag_t> tags) override
     {
         drop_tags_before(d_receiver->horizon());
-        get_tags_in_window(d_new_tags, 0, 0, count);
-        for (tag_t& tag : d_new_tags) {
+        for (const tag_t& tag : tags) {
+            d_timeline.add(tag);
             // A transmitter in the same flowgraph leaves its own length tags on the samples.
             if (tag.key != d_length_key && tag.key != d_number_key && tag.key != d_offset_key) {
-                tag.offset += d_pushed - nitems_read(0);
                 d_waiting_tags.push_back(tag);
             }
         }
-        d_receiver->push({ in, static_cast<std::size_t>(count) });
-        d_pushed += count;
-        consume_each(count);
+        d_receiver->push(samples);
+    }
+
+    void finish() override { d_receiver->finish(); }
+
+    int pull(const gr_vector_void_star& outputs, int room) override
+    {
+        while (d_unsent.empty()) {
+            const auto burst = d_receiver->next();
+            if (!burst) {
+                return 0;
+            }
+            report(*burst);
+            d_unsent = burst->payload.bytes;
+            if (!d_unsent.empty()) {
+                tag_packet(*burst);
+            }
+        }
+        const std::size_t count = std::min<std::size_t>(d_unsent.size(), room);
+        std::copy_n(d_unsent.begin(), count, static_cast<std::uint8_t*>(outputs[0]));
+        d_unsent = d_unsent.subspan(count, d_unsent.size() - count);
+        return count;
     }
 
     bool first_tag_is_before(std::int64_t sample) const
@@ -116,29 +88,26 @@ private:
         }
     }
 
-    /// False if the receiver needs more samples. A packet goes to d_unsent, its tags to `offset`.
-    bool receive_burst(std::uint64_t offset)
+    void tag_packet(const dsp::stock_receiver::burst& burst)
     {
-        const auto burst = d_receiver->next();
-        if (!burst) {
-            return false;
+        const long shift = 2 * std::lround(burst.cfo_carriers / 2);
+        tag_output(n_pulled(), d_length_key, pmt::from_long(long(d_unsent.size())));
+        if (burst.header) {
+            tag_output(n_pulled(), d_number_key, pmt::from_long(burst.header->packet_num));
         }
-        report(*burst);
-        d_unsent = burst->payload.bytes;
-        if (burst->header && !d_unsent.empty()) {
-            const long shift = 2 * std::lround(burst->cfo_carriers / 2);
-            add_item_tag(0, offset, d_length_key, pmt::from_long(long(d_unsent.size())));
-            add_item_tag(0, offset, d_number_key, pmt::from_long(burst->header->packet_num));
-            add_item_tag(0, offset, d_offset_key, pmt::from_long(shift));
-            // Timing is uncertain by half a prefix. A tag on a burst's first sample is its own.
-            const int margin = d_parameters.cp_len / 2 + 1;
-            drop_tags_before(burst->first_sample - margin);
-            for (; first_tag_is_before(burst->end_sample - margin); d_waiting_tags.pop_front()) {
-                d_waiting_tags.front().offset = offset;
-                add_item_tag(0, d_waiting_tags.front());
-            }
+        tag_output(n_pulled(), d_offset_key, pmt::from_long(shift));
+
+        // Timing is uncertain by half a prefix. A tag on a burst's first sample is its own.
+        const int margin = d_parameters.cp_len / 2 + 1;
+        drop_tags_before(burst.first_sample - margin);
+        std::vector<tag_t> tags;
+        for (; first_tag_is_before(burst.end_sample - margin); d_waiting_tags.pop_front()) {
+            tags.push_back(d_waiting_tags.front());
         }
-        return true;
+        d_timeline.at(burst.first_sample, margin).stamp(tags);
+        for (const tag_t& tag : tags) {
+            tag_output(n_pulled(), tag.key, tag.value, tag.srcid);
+        }
     }
 
     void report(const dsp::stock_receiver::burst& burst)
@@ -179,11 +148,8 @@ private:
 
     std::unique_ptr<dsp::stock_receiver> d_receiver;
     dsp::span<const std::uint8_t> d_unsent;
-    bool d_starved = true;
-    bool d_finished = false;
-    std::uint64_t d_pushed = 0;
-    std::vector<tag_t> d_new_tags;
-    std::deque<tag_t> d_waiting_tags; // with offsets in the receiver's stream
+    std::deque<tag_t> d_waiting_tags;
+    radio_timeline d_timeline;
     mutable std::mutex d_counts_mutex;
     statistics d_counts;
 };

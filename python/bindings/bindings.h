@@ -48,6 +48,7 @@ array<T> to_array(const dsp::cell_array<T>& cells)
 // behind the NumPy API, which the Python package wraps and users do not call.
 void bind_link(py::module& module, py::module& kernels);
 void bind_code(py::module& module, py::module& kernels);
+void bind_rates(py::module& module, py::module& kernels);
 void bind_channel(py::module& module, py::module& kernels);
 void bind_front(py::module& module, py::module& kernels);
 void bind_ksp(py::module& module, py::module& kernels);

@@ -9,6 +9,7 @@
 
 #include <gnuradio/hier_block2.h>
 
+#include "blocks/resumable_block.h"
 #include "dsp/link/burst_grid.h"
 #include "dsp/link/packet_codec.h"
 
@@ -134,6 +135,25 @@ bool send_packet(packet_encoder& encoder, const py::buffer& packet)
 
 using taken_bursts = std::optional<std::vector<std::pair<py::dict, std::optional<py::bytes>>>>;
 
+template <class T>
+void set_field(py::dict& report, const py::str& key, const T& field)
+{
+    report[key] = field;
+}
+
+void set_field(py::dict& report, const py::str& key, const timestamp& time)
+{
+    report[key] = py::make_tuple(time.seconds, time.fraction);
+}
+
+template <class T>
+void set_field(py::dict& report, const py::str& key, const std::optional<T>& field)
+{
+    if (field) {
+        set_field(report, key, *field);
+    }
+}
+
 taken_bursts take_bursts(packet_decoder& decoder, double timeout_s)
 {
     const auto bursts = [&] {
@@ -152,7 +172,7 @@ taken_bursts take_bursts(packet_decoder& decoder, double timeout_s)
         auto& [report, packet] = results.emplace_back();
         auto key = keys.begin();
         for_each_reported(burst, [&key, &fields = report](const char*, const auto& field) {
-            fields[*key++] = field;
+            set_field(fields, *key++, field);
         });
         if (burst.crc_ok) {
             packet = py::bytes(reinterpret_cast<const char*>(burst.payload.data()),
@@ -184,6 +204,7 @@ void bind_link(py::module& module, py::module& kernels)
     kernels.def("expose_message_port", &expose_message_port, "outer"_a, "inner"_a, "name"_a,
                 "is_input"_a);
     kernels.def("mode_names", &dsp::mcs::names);
+    kernels.def("tell_lock_from_stop", &tell_lock_from_stop, "outer"_a, "inner"_a);
     bind_profile(module);
 
     block_class<packet_encoder>(

@@ -12,6 +12,7 @@ PYBIND11_MODULE(_chanest, module)
     py::module kernels = module.def_submodule("_kernels", "Internal: the C++ behind the NumPy API");
     bind_link(module, kernels);
     bind_code(module, kernels);
+    bind_rates(module, kernels);
     bind_channel(module, kernels);
     bind_front(module, kernels);
     bind_ksp(module, kernels);

@@ -46,6 +46,7 @@ class link_tx(gr.hier_block2):
         if max_in_flight:
             self.framer.set_max_output_buffer(_SHORT_BUFFER_SAMPLES)
         _kernels.expose_message_port(self.to_basic_block(), self.encoder, "pdus", is_input=True)
+        _kernels.tell_lock_from_stop(self.to_basic_block(), self.encoder)
         self.connect(self.encoder, self.framer, self)
 
     def set_mcs(self, mcs: str) -> None:
@@ -111,6 +112,7 @@ class link_rx(gr.hier_block2):
             self.connect((self.equalizer, port), (self.decoder, port))
         for name in ("pdus", "bursts"):
             _kernels.expose_message_port(self.to_basic_block(), self.decoder, name, is_input=False)
+        _kernels.tell_lock_from_stop(self.to_basic_block(), self.decoder)
 
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
         """Return (measurements, packet or None) for each queued burst, as soon as there is one.

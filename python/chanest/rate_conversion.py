@@ -2,13 +2,12 @@
 """Between a radio's sample rate and the link's, with the signal anywhere in the radio's band."""
 
 import copy
-import math
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
 
+from ._chanest import _kernels
 from .errors import InputError
 from .units import format_si
 
@@ -24,7 +23,6 @@ MAX_UNKNOWN_OFFSET = 0.21
 _MAX_TRANSITION = 0.2
 _ATTENUATION_DB = 60
 _HEADROOM = 0.7  # interpolation finds peaks between the link's samples
-_DC_BLOCK = 8192
 
 
 def rate_to_fit(link_rate: float, offset_hz: float | None) -> float:
@@ -41,24 +39,6 @@ def _nearest_ratio(ratio: float) -> Fraction:
     return fraction
 
 
-class _RemoveDc(gr.sync_block):
-    """Subtracts the mean of each 8,192 samples. Zeros and non-finite samples are left out."""
-
-    def __init__(self) -> None:
-        super().__init__("remove_dc", in_sig=[np.complex64], out_sig=[np.complex64])
-        self.set_output_multiple(_DC_BLOCK)
-
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        rows, out = (items[0].reshape(-1, _DC_BLOCK) for items in (input_items, output_items))
-        with np.errstate(all="ignore"):
-            means = rows.mean(axis=1)
-            np.subtract(rows, means[:, None], out=out)
-            for row in np.flatnonzero(~np.isfinite(means) | (rows[:, -1] == 0)):
-                good = np.isfinite(rows[row]) & (rows[row] != 0)
-                out[row] = rows[row] - good * (rows[row][good].sum() / max(good.sum(), 1))
-        return rows.size
-
-
 class RateConversion:
     """The blocks between a link at `link_rate` and a radio or recording at `sample_rate`.
 
@@ -66,6 +46,9 @@ class RateConversion:
     anything within 0.21 link rates of the centre is passed, at the price of more noise and of
     neighbours that alias into the signal, until `passing` narrows that.
     """
+
+    #: No zeros need follow a stream, since the blocks give up its last samples when it ends.
+    receive_padding = transmit_padding = 0
 
     def __init__(self, sample_rate: float, link_rate: float, offset_hz: float | None) -> None:
         rate, link = format_si(sample_rate, "S/s"), format_si(link_rate, "S/s")
@@ -105,48 +88,32 @@ class RateConversion:
         """Whether the offset pushes part of the signal round the edge of the radio's band."""
         return rate_to_fit(self.link_rate, self.offset_hz) > self.sample_rate
 
-    @property
-    def receive_padding(self) -> int:
-        """The zeros that push a recording's last samples through `receive_blocks`."""
-        filter_span = len(self.receive_taps()) // self.ratio.denominator
-        return 0 if self.is_identity else _DC_BLOCK + 2 * filter_span
-
-    @property
-    def transmit_padding(self) -> int:
-        """The zeros, at the link's rate, that push the last burst through `transmit_blocks`."""
-        filter_span = len(self._transmit_taps()) // self.ratio.numerator
-        return 0 if self.ratio == 1 else 2 * filter_span
-
     def radio_sample(self, link_sample: float) -> int:
         """The radio's sample that comes out of `receive_blocks` as `link_sample`."""
         return round(link_sample * float(self.ratio))
 
-    def receive_blocks(self, movable: bool = False) -> list[Any]:
-        """The chain from the radio to the link; it may be empty. Keep it while it runs.
+    def receive_blocks(self) -> list[Any]:
+        """The chain from the radio to the link; it may be empty. Tags hold on both sides of it.
 
-        Its last block is the resampler, if there is one. If `movable`, that can be given other
+        Its last block is the resampler, if there is one, whose `set_taps` takes other
         `receive_taps` as it runs.
         """
         chain = []
         if self.offset_hz:
             # The shift would turn the radio's DC, which is easy to remove, into a tone.
-            chain += [_RemoveDc(), self._shift(-self.offset_hz)]
+            chain.append(_kernels.frequency_shifter(self.sample_rate, -self.offset_hz, True))
         if self.ratio != 1:
-            taps = self.receive_taps()
-            chain += _resampler(1 / self.ratio, taps.astype(complex) if movable else taps)
+            chain.append(_resampler(self.sample_rate, 1 / self.ratio, self.receive_taps()))
         return chain
 
     def transmit_blocks(self) -> list[Any]:
-        """The chain from the link to the radio; it may be empty. Resampling drops tags."""
+        """The chain from the link to the radio; it may be empty. Tags hold on both sides of it."""
         chain = []
         if self.ratio != 1:
-            chain += _resampler(self.ratio, self._transmit_taps())
+            chain.append(_resampler(self.link_rate, self.ratio, self._transmit_taps()))
         if self.offset_hz:
-            chain.append(self._shift(self.offset_hz))
+            chain.append(_kernels.frequency_shifter(self.sample_rate, self.offset_hz, False))
         return chain
-
-    def _shift(self, frequency: float) -> Any:
-        return blocks.rotator_cc(2 * math.pi * frequency / self.sample_rate)
 
     def receive_taps(self) -> np.ndarray:
         """The resampler's filter for `carriers_hz`. Its length does not depend on them."""
@@ -184,16 +151,5 @@ class RateConversion:
         )
 
 
-def _resampler(ratio: Fraction, taps: np.ndarray) -> list[Any]:
-    """Blocks that resample without delay, so that sample numbers only scale."""
-    from gnuradio.filter import rational_resampler_ccc, rational_resampler_ccf
-
-    # GNU Radio's resampler starts with a full window, which would swallow the first samples.
-    window = math.ceil(len(taps) / ratio.numerator)
-    lead_in = blocks.delay(
-        gr.sizeof_gr_complex, round(window - 1 - len(taps) // 2 / ratio.numerator)
-    )
-    # It also passes some tags on too late to be seen, so it gets none.
-    lead_in.set_tag_propagation_policy(gr.TPP_DONT)
-    make = rational_resampler_ccc if np.iscomplexobj(taps) else rational_resampler_ccf
-    return [lead_in, make(ratio.numerator, ratio.denominator, taps.tolist())]
+def _resampler(input_rate: float, ratio: Fraction, taps: np.ndarray) -> Any:
+    return _kernels.tagged_resampler(input_rate, *ratio.as_integer_ratio(), taps.tolist())

@@ -122,6 +122,8 @@ public:
         return 0;
     }
 
+    bool hasHardwareTime(const std::string&) const override { return true; }
+
     int readStream(Stream*, void* const* buffers, size_t wanted, int& flags, long long& time_ns,
                    long timeout_us) override
     {

@@ -2,10 +2,17 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 namespace gr::chanest {
+
+/// A time in UHD's form, which loses no precision however many seconds have passed.
+struct timestamp {
+    std::uint64_t seconds = 0;
+    double fraction = 0;
+};
 
 /*!
  * \brief What is known about one burst. Each stage of the receiver adds to it.
@@ -50,9 +57,16 @@ struct burst_info {
     /// Of the equalized symbols and SINR that `payload` was decoded from. If packet_decoder gets
     /// others, it decodes them. Zero makes it take `payload` as it is.
     std::int64_t payload_digest = 0;
+
+    /// When `sample` was taken, and what `cfo_hz` counts from, if the stream's tags tell.
+    std::optional<timestamp> rx_time;
+    std::optional<double> rx_freq;
+    /// When the burst is to be sent, if its PDU tells.
+    std::optional<timestamp> tx_time;
 };
 
-/// Calls visit(name, field) for each field that is reported to users.
+/// Calls visit(name, field) for each field that is reported to users. Optional ones that are
+/// empty are left out of dictionaries.
 template <class Info, class Visitor>
 void for_each_reported(Info& burst, Visitor&& visit)
 {
@@ -70,6 +84,8 @@ void for_each_reported(Info& burst, Visitor&& visit)
     visit("clock_ppm", burst.clock_ppm);
     visit("iterations", burst.iterations);
     visit("cause", burst.cause);
+    visit("rx_time", burst.rx_time);
+    visit("rx_freq", burst.rx_freq);
 }
 
 } // namespace gr::chanest

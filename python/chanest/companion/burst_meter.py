@@ -11,8 +11,8 @@ import pmt
 from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
+from .._messages import MessageInput
 from ..units import counted
-from ._messages import unhandled
 
 #: The measurements, in the order of the outputs.
 FIELDS = ("cfo_hz", "snr_db", "doppler_hz", "delay_spread_s", "level_db")
@@ -21,7 +21,7 @@ _MAX_WAITING = 4096
 _SILENCE_S = 2.0
 
 
-class burst_meter(gr.sync_block):
+class burst_meter(MessageInput, gr.sync_block):
     """Counts the bursts on the port "bursts", and gives a float a burst on each output.
 
     The outputs are the `FIELDS`; connect none, or the first few. A display that falls 4,096
@@ -37,9 +37,7 @@ class burst_meter(gr.sync_block):
         self._waiting: deque[list[float]] = deque(maxlen=_MAX_WAITING)
         self._recent: deque[tuple[list[float], str | None]] = deque(maxlen=_RECENT_BURSTS)
         self._last_burst_s = 0.0
-        self._port = pmt.intern("bursts")
-        self.message_port_register_in(self._port)
-        self.set_msg_handler(self._port, self._handle)
+        self._listen("bursts")
 
     def medians(self) -> dict[str, float]:
         """Each of the `FIELDS` over the last 100 bursts; empty before the first."""
@@ -71,10 +69,7 @@ class burst_meter(gr.sync_block):
                 output[index] = value
         return count
 
-    def stop(self) -> bool:
-        for message in unhandled(self, self._port):
-            self._handle(message)
-        return True
+    stop = MessageInput.stop
 
     def _handle(self, message: Any) -> None:
         try:

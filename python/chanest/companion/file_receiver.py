@@ -4,20 +4,20 @@
 import contextlib
 import fcntl
 import os
+import threading
 import weakref
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
+from .._messages import MessageInput, pdu_bytes
 from ..errors import InputError
 from ..files import PathLike, check_writable
 from ..transfer import DEFAULT_MAX_SIZE, Assembler
 from ..units import counted
-from ._messages import pdu_bytes, unhandled
 
 
-class file_receiver(gr.basic_block):
+class file_receiver(MessageInput, gr.basic_block):
     """Puts together the file of `file_sender` or `chanest tx` from PDUs on the port "pdus".
 
     Each packet goes to its place at once, and repeats or repair packets fill the gaps. Only the
@@ -39,33 +39,23 @@ class file_receiver(gr.basic_block):
         super().__init__("file_receiver", in_sig=None, out_sig=None)
         self._log = gr.logger("file_receiver")
         self._assembler = Assembler(self._path, max_size=max_size)
+        self._has_run = threading.Event()
         # Not in stop(), which GNU Radio also calls whenever a running flowgraph is rewired.
-        self._close = weakref.finalize(self, self._assembler.__exit__)
+        self._abandon = weakref.finalize(self, _abandon, self._assembler, self._has_run, self._log)
         self._outcome = ""
         #: Whether every byte has arrived, and the file hashes to the identity in its packets.
         self.is_intact = False
-        self._port = pmt.intern("pdus")
-        self.message_port_register_in(self._port)
-        self.set_msg_handler(self._port, self._handle)
+        self._listen("pdus")
 
     def summary(self) -> str:
         """A line for a label."""
-        assembler = self._assembler
-        if self._outcome:
-            return self._outcome
-        if assembler.size:
-            percent = 100 * assembler.received // assembler.size
-            return f"{assembler.received:,} of {assembler.size:,} bytes, {percent}%"
-        if assembler.n_ignored:
-            return f"no packet was accepted: {assembler.ignored_because}"
-        return "nothing has arrived"
+        return self._outcome or _progress(self._assembler)
 
-    def stop(self) -> bool:
-        for message in unhandled(self, self._port):
-            self._handle(message)
-        if not self._outcome:
-            self._log.warn(f"stopped without a whole file: {self.summary()}")
-        return True
+    def start(self) -> bool:
+        self._has_run.set()
+        return super().start()
+
+    stop = MessageInput.stop
 
     def _handle(self, message: Any) -> None:
         if self._outcome or (packet := pdu_bytes(message)) is None:
@@ -93,11 +83,30 @@ class file_receiver(gr.basic_block):
         self.is_intact = True
         self._log.info(self._outcome)
 
+    def _close(self) -> None:
+        if self._abandon.detach():
+            self._assembler.__exit__()
+
     def _fail(self, reason: str) -> None:
         self._outcome = f"failed: {reason}"
         self._log.error(reason)
         with contextlib.suppress(OSError):
             self._close()
+
+
+def _progress(assembler: Assembler) -> str:
+    if assembler.size:
+        percent = 100 * assembler.received // assembler.size
+        return f"{assembler.received:,} of {assembler.size:,} bytes, {percent}%"
+    if assembler.n_ignored:
+        return f"no packet was accepted: {assembler.ignored_because}"
+    return "nothing has arrived"
+
+
+def _abandon(assembler: Assembler, has_run: threading.Event, log: Any) -> None:
+    if has_run.is_set():
+        log.warn(f"stopped without a whole file: {_progress(assembler)}")
+    assembler.__exit__()
 
 
 def _is_being_sent(path: str) -> bool:

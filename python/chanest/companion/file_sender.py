@@ -9,6 +9,7 @@ import os
 import random
 import weakref
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pmt
@@ -30,7 +31,7 @@ class file_sender(gr.sync_block):
 
     A message port cannot hold its sender back, so the block's input takes the transmitter's
     samples, and each "tx_eob" tag there releases another packet. The flowgraph ends after the
-    last burst.
+    last burst, and sends the file anew if it is then run again.
 
     Args:
         path: The file. If empty, 60,000 bytes of test data are sent.
@@ -51,7 +52,9 @@ class file_sender(gr.sync_block):
         opened = contextlib.ExitStack()
         weakref.finalize(self, opened.close)
         self._file = _open(path, packet_size, redundancy, opened)
-        self._packets = _copies(self._file, repeat)
+        self._repeat, self._packets = repeat, _copies(self._file, repeat)
+        self._last_run: Any = None
+        self._was_paused = False
         #: Packets that were handed to the transmitter, and those that have come out of it.
         self.n_published = self.n_sent = 0
 
@@ -62,6 +65,12 @@ class file_sender(gr.sync_block):
         return f"{self._name}, {size}: sent {copies:.1f} times, in {counted(self.n_sent, 'packet')}"
 
     def start(self) -> bool:
+        # Each start of a flowgraph makes a new detail, and unlock() reuses the one that it has.
+        last_run, self._last_run = self._last_run, self.detail()
+        has_ended = last_run is not None and last_run.done()
+        self._was_paused = last_run is not None and not has_ended
+        if has_ended:
+            self._packets, self.n_sent = _copies(self._file, self._repeat), self.n_published
         self._fill_window()
         return True
 
@@ -77,6 +86,10 @@ class file_sender(gr.sync_block):
             vector = pmt.init_u8vector(len(packet), list(packet))
             self.message_port_pub(self._port, pmt.cons(pmt.PMT_NIL, vector))
             self.n_published += 1
+        if self._was_paused and self.n_published < self.n_sent + WINDOW:
+            # That was the last packet, and its "tx_eob" may have come before the pause.
+            self._was_paused = False
+            self.notify_msg_neighbors()
 
 
 def _copies(file: OutgoingFile, repeat: int) -> Iterator[bytes]:

@@ -42,7 +42,7 @@ class Uhd:
         self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
         self._arguments = arguments
         #: UHD can also wrap a Soapy driver, and SoapyRTLSDR's time stamps count bytes.
-        self.has_true_time = _argument(arguments, "driver") != "rtlsdr"
+        self.gives_time = self.has_true_time = _argument(arguments, "driver") != "rtlsdr"
 
     @staticmethod
     def advice(arguments: str) -> str:
@@ -99,6 +99,7 @@ class Soapy:
 
         make = soapy.sink if transmit else soapy.source
         self.block = make(self._spelled_out(arguments), "fc32", 1, "", "", [""], [""])
+        self.gives_time = _argument(self._spelled_out(arguments), "driver") != "rtlsdr"
         self._samples_directly = _argument(arguments, "direct_samp") in ("1", "2")
         if self.block.has_gain_mode(0):
             self.block.set_gain_mode(0, False)  # an AGC would change the gain within a burst

@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .._messages import MessageInput
 from ..units import counted
 
 _SAMPLES_A_CALL = 1 << 15  # or Python would run once for each USB packet
@@ -18,6 +19,10 @@ class Overflows:
     def __init__(self) -> None:
         self.count = 0
         self._settings: dict[str, Any] = {}
+
+    def restart(self) -> None:
+        """A source also repeats them when it is started again."""
+        self._settings = {}
 
     def add(self, tags: list[Any]) -> None:
         groups: dict[int, dict[str, Any]] = {}
@@ -45,19 +50,22 @@ class overflow_counter(gr.sync_block):
         """A line for a label."""
         return counted(self.count, "overflow")
 
+    def start(self) -> bool:
+        self._overflows.restart()
+        return True
+
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         self._overflows.add(self.get_tags_in_window(0, 0, len(input_items[0])))
         return len(input_items[0])
 
 
-class underflow_counter(gr.basic_block):
+class underflow_counter(MessageInput, gr.basic_block):
     """Counts the underflows among the messages of a USRP sink's port `async_msgs`."""
 
     def __init__(self) -> None:
         super().__init__("underflow_counter", in_sig=None, out_sig=None)
         self.count = 0
-        self.message_port_register_in(pmt.intern("async_msgs"))
-        self.set_msg_handler(pmt.intern("async_msgs"), self._handle)
+        self._listen("async_msgs")
 
     def summary(self) -> str:
         """A line for a label."""

@@ -13,6 +13,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .._chanest import _kernels
 from ..errors import DataError
 from ..recordings import SampleInput
 from ..recordings.blocks import WORK_DONE
@@ -27,10 +28,11 @@ log = logging.getLogger(__name__)
 _BUFFER_SAMPLES = 1 << 21  # 16 MiB, or 0.9 s at 2.4 MS/s, for when the reader is held up
 _PIECE_SAMPLES = 1 << 16
 _GATHER_S = 0.01
+_TIMING_MARGIN = 16  # samples by which a burst that begins with an overflow's end may seem early
 
 
 class _Tap(gr.sync_block):
-    """Queues a device's samples, and counts its overflows by the tags that follow each."""
+    """Queues a device's samples, and reads its time and overflows from their tags."""
 
     def __init__(self, sample_rate: float) -> None:
         super().__init__("tap", in_sig=[np.complex64], out_sig=None)
@@ -38,6 +40,8 @@ class _Tap(gr.sync_block):
         self.closed = threading.Event()
         self.overflows = Overflows()
         self.n_lost_samples = 0
+        self.timeline = _kernels.radio_timeline(sample_rate)
+        self._tags_read_until = 0
         self._sample_rate = sample_rate
         self._time_key = pmt.intern("rx_time")
         self._last_time: tuple[int, int, float] | None = None
@@ -46,19 +50,26 @@ class _Tap(gr.sync_block):
         piece = input_items[0][:_PIECE_SAMPLES]
         if self.closed.is_set():
             return WORK_DONE
+        self._read_tags(self.nitems_read(0) + len(piece))  # before anyone can ask for a time
         try:
             self.pieces.put(piece.copy(), timeout=POLL_S)
         except queue.Full:
             return 0
-        had_overflowed = self.overflows.count
-        self.overflows.add(self.get_tags_in_window(0, 0, len(piece)))
-        if self.overflows.count and not had_overflowed:
-            log.warning("overflow: the radio dropped samples that were not read in time")
-        for tag in self.get_tags_in_window(0, 0, len(piece), self._time_key):
-            self._count_lost(tag.offset, *pmt.to_python(tag.value))
         if len(piece) < _PIECE_SAMPLES:
             self.closed.wait(_GATHER_S)  # or Python would run once for each USB packet
         return len(piece)
+
+    def _read_tags(self, end: int) -> None:
+        tags = self.get_tags_in_range(0, self._tags_read_until, end)
+        self._tags_read_until = end
+        had_overflowed = self.overflows.count
+        self.overflows.add(tags)
+        if self.overflows.count and not had_overflowed:
+            log.warning("overflow: the radio dropped samples that were not read in time")
+        for tag in tags:
+            self.timeline.add(tag)
+            if pmt.eq(tag.key, self._time_key):
+                self._count_lost(tag.offset, *pmt.to_python(tag.value))
 
     def _count_lost(self, offset: int, seconds: int, fraction: float) -> None:
         if self._last_time:
@@ -76,7 +87,7 @@ class Receiver(SampleInput):
         device = open_device(address, tuning, transmit=False)
         self.sample_rate, self.frequency = running_rate(device, tuning), tuning.frequency
         device.block.set_min_output_buffer(_BUFFER_SAMPLES)
-        self._has_true_time = device.has_true_time
+        self._has_true_time, self._gives_time = device.has_true_time, device.gives_time
         self._tap = _Tap(device.sample_rate())
         self._graph = gr.top_block("radio")
         self._graph.connect(device.block, self._tap)
@@ -91,6 +102,11 @@ class Receiver(SampleInput):
     def n_lost_samples(self) -> int:
         """Samples lost to overflows; 0 if the driver gives no time stamps that can be trusted."""
         return self._tap.n_lost_samples if self._has_true_time else 0
+
+    def time_and_frequency(self, sample: int) -> tuple[tuple[int, float] | None, float | None]:
+        """What the driver's tags say of a burst that starts at `sample`, if anything."""
+        time, frequency = self._tap.timeline.at(sample, _TIMING_MARGIN)
+        return time if self._gives_time else None, frequency
 
     def reader(self) -> PieceReader:
         self._graph.start()

@@ -51,9 +51,9 @@ class Decoder:
 
     def __init__(self, samples: Replay, reading: Reading, *, is_trial: bool = False) -> None:
         self._reading, self._conversion, self._first = reading, reading.conversion, samples.first
-        self._source = RecordingSource(samples, self._conversion.receive_padding)
+        self._source = RecordingSource(samples)
         self._follows_carriers = self._conversion.seeks_carrier and not is_trial
-        self._converters = self._conversion.receive_blocks(movable=self._follows_carriers)
+        self._converters = self._conversion.receive_blocks()
         # A trial ends at its first packet, so it must not run far ahead.
         self._link = link_rx(reading.profile, queue_len=2 if is_trial else _QUEUE_LEN)
 
@@ -90,4 +90,4 @@ class Decoder:
         if any(not low - slack <= carrier <= high + slack for carrier in carriers_hz):
             span = min(low, *carriers_hz), max(high, *carriers_hz)
             self._conversion = self._conversion.passing(*span)
-            self._converters[-1].set_taps(self._conversion.receive_taps().astype(complex).tolist())
+            self._converters[-1].set_taps(self._conversion.receive_taps().tolist())

@@ -5,6 +5,8 @@ An exception cannot leave a block's thread, so these blocks end the flowgraph in
 it for `check()`. As with any block written in Python, hold a reference while the flowgraph runs.
 """
 
+import weakref
+
 import numpy as np
 from gnuradio import gr
 
@@ -29,6 +31,7 @@ class RecordingSource(gr.sync_block):
         self.n_samples = 0
         self._recording, self._padding = recording, padding
         self._reader = recording.reader()
+        self._close = weakref.finalize(self, self._reader.close)
         self._error: Exception | None = None
 
     def finish(self) -> None:
@@ -55,7 +58,8 @@ class RecordingSource(gr.sync_block):
         return count
 
     def stop(self) -> bool:
-        self._reader.close()
+        if self._reader.ended or self._error:  # otherwise the flowgraph may go on
+            self._close()
         return True
 
 

@@ -2,7 +2,6 @@
 """A transmitter for packets that come when they come."""
 
 import functools
-import math
 import threading
 import time
 from typing import Any
@@ -28,9 +27,10 @@ class _Pacer(gr.basic_block):
     """Passes the bursts on. With a `rate` it does so in real time, with zeros between them.
 
     The clock is the computer's even for a radio, whose own buffers may hold a second or more.
+    If `endless`, zeros also follow the last burst.
     """
 
-    def __init__(self, rate: float | None, padding: float) -> None:
+    def __init__(self, rate: float | None, endless: bool) -> None:
         super().__init__("pacer", in_sig=[np.complex64], out_sig=[np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)  # to a radio it is all one burst
         #: Samples of the bursts that were handed to the link, and of those that have passed here.
@@ -38,7 +38,7 @@ class _Pacer(gr.basic_block):
         #: Where in the output the last of those was.
         self.last_burst_end = 0
         self.ending = False
-        self._rate, self._padding = rate, padding
+        self._rate, self._endless = rate, endless
         self._sent_until = 0.0
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -53,13 +53,10 @@ class _Pacer(gr.basic_block):
             self.consume_each(count)
             self.last_burst_end = self.nitems_written(0) + count
             self.n_passed += count
-        elif ending:
-            if not (count := int(min(self._padding, len(out)))):
-                return WORK_DONE
-            out[:count] = 0
-            self._padding -= count
+        elif ending and not self._endless:
+            return WORK_DONE
         else:
-            count = len(out) if self._rate else 0
+            count = len(out) if self._rate or ending else 0
             out[:count] = 0
         if not count:
             time.sleep(_ENCODING_S if self.n_passed < self.n_queued else STEP_S)
@@ -102,7 +99,7 @@ class LiveTransmission:
         self._radio = sink if isinstance(sink, Transmitter) else None
         self._pacer = _Pacer(
             conversion.link_rate if real_time else None,
-            math.inf if self._radio else conversion.transmit_padding,
+            endless=self._radio is not None,
         )
         self._graph = gr.top_block("tx")
         last = self._radio.attach(self._graph) if self._radio else sink

@@ -4,6 +4,7 @@
 import contextlib
 from collections.abc import Generator, Iterator
 
+from ..radios.receiver import Receiver
 from ..recognition import Backlog, Batch, Decoder, Search
 from ..recordings import SampleInput
 
@@ -15,6 +16,7 @@ class Reception:
         self.search = search
         #: Counts the samples read, and keeps a fault in them for `check()`.
         self.source = Backlog(samples)
+        self._radio = samples if isinstance(samples, Receiver) else None
 
     @contextlib.contextmanager
     def running(self) -> Iterator[Iterator[Batch]]:
@@ -23,7 +25,15 @@ class Reception:
         The lists end after the input's last burst; `source.check()` then tells of a fault in it.
         """
         with contextlib.closing(self.source), contextlib.closing(self._batches()) as batches:
-            yield batches
+            yield map(self._stamped, batches)
+
+    def _stamped(self, batch: Batch) -> Batch:
+        """The backlog holds no tags, so the radio is asked for each burst's time and frequency."""
+        for burst, _ in batch:
+            burst["rx_time"], burst["rx_freq"] = (
+                self._radio.time_and_frequency(burst["sample"]) if self._radio else (None, None)
+            )
+        return batch
 
     def _batches(self) -> Generator[Batch, None, None]:
         yield from self.search.run(self.source)

@@ -12,9 +12,13 @@ from ..files import PathLike, naming, open_output
 
 Burst = dict[str, Any]
 
+_EXACT_FIELDS = ("rx_time", "rx_freq")  # seven digits are too few for these
 
-def _column(values: tuple[Any, ...]) -> tuple[str, Sequence[Any]]:
+
+def _column(key: str, values: tuple[Any, ...]) -> tuple[str, Sequence[Any]]:
     """A printf conversion, and the arguments with which it writes `values` as JSON."""
+    if key in _EXACT_FIELDS:
+        return "%s", ["null" if value is None else json.dumps(value) for value in values]
     if not isinstance(values[0], float):
         # No JSON string holds a bare newline.
         return "%s", json.dumps(values, separators=("\n", ":"))[1:-1].split("\n")
@@ -26,11 +30,11 @@ def _column(values: tuple[Any, ...]) -> tuple[str, Sequence[Any]]:
 def json_lines(bursts: list[Burst]) -> bytes:
     """A line of strict JSON for each burst, with null for what is not finite.
 
-    All must have the same flat fields in the same order. Working by column, and with seven
+    All must have the same fields in the same order. Working by column, and with seven
     digits, takes a third of the time of `json.dumps`.
     """
     values = zip(*map(dict.values, bursts), strict=True)
-    conversions, columns = zip(*map(_column, values), strict=True)
+    conversions, columns = zip(*map(_column, bursts[0], values), strict=True)
     fields = (f'"{key}": {how}' for key, how in zip(bursts[0], conversions, strict=True))
     template = f"{{{', '.join(fields)}}}\n"
     return "".join([template % row for row in zip(*columns, strict=True)]).encode()

@@ -4,11 +4,10 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ..link import link_tx
@@ -23,13 +22,13 @@ _BUFFER_SAMPLES = 1 << 16
 
 
 class _Pad(gr.basic_block):
-    """Passes `length` samples with their tags, then adds `padding` zeros and ends."""
+    """Passes `length` samples with their tags, then ends, or if `endless` goes on with zeros."""
 
-    def __init__(self, length: float, padding: float) -> None:
+    def __init__(self, length: float, endless: bool) -> None:
         super().__init__("pad", in_sig=[np.complex64], out_sig=[np.complex64])
         self.set_min_output_buffer(_BUFFER_SAMPLES)
         self.n_passed = 0
-        self._length, self._padding = length, padding
+        self._length, self._endless = length, endless
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(self.n_passed < self._length)]
@@ -37,39 +36,13 @@ class _Pad(gr.basic_block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         out = output_items[0]
         if self.n_passed >= self._length:
-            count = int(min(self._padding, len(out)))
-            out[:count] = 0
-            self._padding -= count
-            return count or WORK_DONE
+            out[:] = 0
+            return len(out) if self._endless else WORK_DONE
         count = min(len(input_items[0]), len(out))
         out[:count] = input_items[0][:count]
         self.consume_each(count)
         self.n_passed += count
         return count
-
-
-class _MarkBursts(gr.sync_block):
-    """Tags bursts that follow each other from sample 0, given where each ends."""
-
-    def __init__(self, ends: Iterator[int]) -> None:
-        super().__init__("mark_bursts", in_sig=[np.complex64], out_sig=[np.complex64])
-        self._marks = self._all_marks(ends)
-        self._next = next(self._marks, None)
-
-    @staticmethod
-    def _all_marks(ends: Iterator[int]) -> Iterator[tuple[int, Any]]:
-        start_key, end_key = pmt.intern("tx_sob"), pmt.intern("tx_eob")
-        for start, end in itertools.pairwise(itertools.chain([0], ends)):
-            yield start, start_key
-            yield end - 1, end_key
-
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        out = output_items[0]
-        out[:] = input_items[0]
-        while self._next and self._next[0] < self.nitems_written(0) + len(out):
-            self.add_item_tag(0, *self._next, pmt.PMT_T)
-            self._next = next(self._marks, None)
-        return len(out)
 
 
 class Transmission:
@@ -81,12 +54,12 @@ class Transmission:
         self._outgoing, self._link, self._repeat = outgoing, link, repeat
         n_full, rest = divmod(outgoing.size, outgoing.packet_size)
         repair = min(outgoing.packet_size, outgoing.size), outgoing.n_repair_packets
-        self._burst_lengths = [
+        burst_lengths = [
             (link.profile.burst_len(HEADER_BYTES + size, mcs) + gap, count)
             for size, count in ((outgoing.packet_size, n_full), (rest, int(rest > 0)), repair)
         ]
         #: The link's samples for one copy of the file.
-        self.samples_per_copy = sum(length * count for length, count in self._burst_lengths)
+        self.samples_per_copy = sum(length * count for length, count in burst_lengths)
         self.n_samples = None if repeat is None else repeat * self.samples_per_copy
         #: The link's samples that have reached the sink, or have left the radio.
         self.n_sent = 0
@@ -101,10 +74,8 @@ class Transmission:
         has left it, and raises `DataError` if it stalls.
         """
         radio = sink if isinstance(sink, Transmitter) else None
-        pad = _Pad(self.n_samples or math.inf, math.inf if radio else conversion.transmit_padding)
+        pad = _Pad(self.n_samples or math.inf, endless=radio is not None)
         chain = [self._link, pad, *conversion.transmit_blocks()]
-        if radio and conversion.ratio != 1:
-            chain.append(_MarkBursts(map(conversion.radio_sample, self._burst_ends())))
         graph = gr.top_block("tx")
         graph.connect(*chain, radio.attach(graph) if radio else sink)
         graph.start()
@@ -128,20 +99,9 @@ class Transmission:
         if self._error:
             raise self._error
 
-    def _copies(self) -> Iterable[int]:
-        return itertools.count() if self._repeat is None else range(self._repeat)
-
-    def _burst_ends(self) -> Iterator[int]:
-        return itertools.accumulate(
-            length
-            for _ in self._copies()
-            for length, count in self._burst_lengths
-            for _ in range(count)
-        )
-
     def _feed(self) -> None:
         try:
-            for _ in self._copies():
+            for _ in itertools.count() if self._repeat is None else range(self._repeat):
                 if not all(map(self._link.send, self._outgoing.packets())):
                     break
         except Exception as error:
