@@ -4,12 +4,22 @@
 #include "blocks/burst_block.h"
 #include "dsp/link/burst_detector.h"
 
+#include <algorithm>
+
 namespace gr::chanest {
 
 /// A block that runs the receiver's loop on the link's bursts, and feeds packet_decoder.
 class detector_block : public burst_block
 {
 protected:
+    /// The value of the burst's last tag with this key, or PMT_NIL.
+    pmt::pmt_t input_tag(const pmt::pmt_t& key) const
+    {
+        const auto found = std::find_if(input_tags().rbegin(), input_tags().rend(),
+                                        [&](const tag_t& tag) { return tag.key == key; });
+        return found == input_tags().rend() ? pmt::PMT_NIL : found->value;
+    }
+
     /// Gives the payload's equalized data carriers, their SINR and, if connected, the response.
     void output_payload(dsp::burst_detector& detector, burst_info& burst)
     {

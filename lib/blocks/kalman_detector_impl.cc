@@ -15,13 +15,14 @@ namespace {
 class kalman_detector_impl : public kalman_detector, public detector_block
 {
 public:
-    kalman_detector_impl(const chanest::profile& profile, int max_passes, bool one_tap)
+    kalman_detector_impl(const chanest::profile& profile, int max_passes, bool one_tap,
+                         bool code_aided)
         : gr::block("kalman_detector",
                     io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex)),
                     io_signature::make3(2, 3, profile.n_data() * sizeof(gr_complex),
                                         profile.n_data() * sizeof(float),
                                         profile.n_occupied * sizeof(gr_complex))),
-          d_max_passes(max_passes), d_one_tap(one_tap), d_detector(profile),
+          d_max_passes(max_passes), d_one_tap(one_tap), d_detector(profile, code_aided),
           d_kalman(d_detector.layout().grid(), 1)
     {
     }
@@ -32,11 +33,7 @@ private:
     {
         constexpr double most_doppler = 0.5; // cycles a symbol: all that the symbol rate can show
         dsp::fading_model statistics{ {}, burst.doppler_hz / d_detector.layout().symbol_rate() };
-        for (const tag_t& tag : input_tags()) {
-            if (tag.key == channel_model_key()) {
-                read_channel_model(tag.value, statistics);
-            }
-        }
+        read_channel_model(input_tag(channel_model_key()), statistics);
         statistics.doppler =
             statistics.doppler > 0 ? std::min(statistics.doppler, most_doppler) : 0;
         const std::size_t width = d_detector.layout().grid().width();
@@ -73,12 +70,13 @@ private:
 } // namespace
 
 kalman_detector::sptr kalman_detector::make(const chanest::profile& profile, int max_passes,
-                                            bool one_tap)
+                                            bool one_tap, bool code_aided)
 {
     profile.validate();
     dsp::require(profile.waveform == "cp", "profile must have the 'cp' waveform, as 'mobile' does");
     dsp::require(max_passes >= 1 && max_passes <= 64, "max_passes must be from 1 to 64");
-    return gnuradio::make_block_sptr<kalman_detector_impl>(profile, max_passes, one_tap);
+    return gnuradio::make_block_sptr<kalman_detector_impl>(profile, max_passes, one_tap,
+                                                           code_aided);
 }
 
 } // namespace gr::chanest

@@ -2,6 +2,7 @@
 #include <gnuradio/chanest/ksp_em_estimator.h>
 
 #include "blocks/burst_block.h"
+#include "blocks/ksp_symbols_tag.h"
 #include "dsp/ksp/ksp_receiver.h"
 
 namespace gr::chanest {
@@ -16,24 +17,38 @@ public:
                     io_signature::make3(3, 3, parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(float))),
-          d_receiver(parameters, iterations)
+          d_receiver(parameters, iterations), d_uses_em(iterations > 0)
     {
     }
 
 private:
     void process(burst_info& burst) override
     {
+        d_symbols = nullptr;
         if (!d_receiver.layout().describe(burst, 0)) {
             output_placeholder();
             return;
         }
+        const auto response = output<gr_complex>(1, burst.n_symbols);
         d_receiver.receive(input<gr_complex>(0), burst,
-                           { output<gr_complex>(0, burst.n_symbols),
-                             output<gr_complex>(1, burst.n_symbols),
+                           { output<gr_complex>(0, burst.n_symbols), response,
                              output<float>(2, burst.n_symbols) });
+        if (d_uses_em) {
+            d_symbols = to_ksp_symbols({ { input<gr_complex>(0), d_receiver.window() } }, response);
+        }
+    }
+
+    void tag_burst(const burst_info& burst, std::uint64_t offset) override
+    {
+        burst_block::tag_burst(burst, offset);
+        if (d_symbols) {
+            add_item_tag(0, offset, ksp_symbols_key(), d_symbols);
+        }
     }
 
     dsp::ksp_receiver d_receiver;
+    const bool d_uses_em;
+    pmt::pmt_t d_symbols;
 };
 
 } // namespace

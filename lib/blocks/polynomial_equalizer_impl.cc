@@ -4,7 +4,7 @@
 #include "blocks/burst_block.h"
 #include "blocks/constellation_points.h"
 #include "blocks/detector_block.h"
-#include "dsp/polynomial/smoothed_estimates.h"
+#include "blocks/ksp_symbols_tag.h"
 #include "dsp/receiver/frame_equalizer.h"
 
 namespace gr::chanest {
@@ -13,7 +13,7 @@ namespace {
 class link_mode_equalizer : public polynomial_equalizer, public detector_block
 {
 public:
-    link_mode_equalizer(const profile& parameters, bool smooth)
+    link_mode_equalizer(const profile& parameters, bool smooth, int max_passes, bool code_aided)
         : gr::block("polynomial_equalizer",
                     io_signature::make3(3, 3, parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(gr_complex),
@@ -21,7 +21,8 @@ public:
                     io_signature::make3(2, 3, parameters.n_data() * sizeof(gr_complex),
                                         parameters.n_data() * sizeof(float),
                                         parameters.n_occupied * sizeof(gr_complex))),
-          d_detector(parameters), d_estimator(d_detector.layout().format().band(), smooth)
+          d_detector(parameters, code_aided), d_estimator(d_detector.layout().format(), smooth),
+          d_max_passes(max_passes)
     {
     }
 
@@ -32,15 +33,19 @@ private:
             output_placeholder();
             return;
         }
-        d_estimator.set(input<gr_complex>(1), input<float>(2));
+        const pmt::pmt_t symbols = input_tag(ksp_symbols_key());
+        d_estimator.set(
+            input<gr_complex>(1), input<float>(2),
+            read_ksp_symbols(symbols, d_detector.layout().format(), input<gr_complex>(1), 1));
         const double level = std::sqrt(dsp::mean_power(input<gr_complex>(1)));
-        d_detector.detect(input<gr_complex>(0), d_estimator, 0, 1, burst,
+        d_detector.detect(input<gr_complex>(0), d_estimator, 0, d_max_passes, burst,
                           std::isfinite(level) ? level : 0);
         output_payload(d_detector, burst);
     }
 
     dsp::burst_detector d_detector;
-    dsp::smoothed_estimates d_estimator;
+    dsp::ksp_estimator d_estimator;
+    const int d_max_passes;
 };
 
 class general_mode_equalizer : public polynomial_equalizer, public burst_block
@@ -123,10 +128,12 @@ private:
 
 } // namespace
 
-polynomial_equalizer::sptr polynomial_equalizer::make(const chanest::profile& profile, bool smooth)
+polynomial_equalizer::sptr polynomial_equalizer::make(const chanest::profile& profile, bool smooth,
+                                                      int max_passes, bool code_aided)
 {
     profile.validate();
-    return gnuradio::make_block_sptr<link_mode_equalizer>(profile, smooth);
+    dsp::require(max_passes >= 1 && max_passes <= 64, "max_passes must be from 1 to 64");
+    return gnuradio::make_block_sptr<link_mode_equalizer>(profile, smooth, max_passes, code_aided);
 }
 
 polynomial_equalizer::sptr

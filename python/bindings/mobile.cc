@@ -63,8 +63,8 @@ void bind_mobile(py::module& module, py::module& kernels)
         "Tracks the channel and cancels inter-carrier interference until the CRC holds.\n\n"
         "Gives equalized data carriers, their SINR and, optionally, the channel's response.\n"
         "`one_tap` selects the baseline: each symbol's pilots, joined by straight lines.")
-        .def(py::init(&kalman_detector::make), "profile"_a, "max_passes"_a = 6,
-             "one_tap"_a = false);
+        .def(py::init(&kalman_detector::make), "profile"_a, "max_passes"_a = 6, "one_tap"_a = false,
+             "code_aided"_a = true);
 
     kernels.def("bem_model", &bem_model);
     kernels.def("kalman_detect", &run_kalman_detect);

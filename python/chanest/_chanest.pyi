@@ -212,7 +212,11 @@ class kalman_detector(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_b
     `one_tap` selects the baseline: each symbol's pilots, joined by straight lines.
     """
     def __init__(
-        self, profile: profile | str, max_passes: int = 6, one_tap: bool = False
+        self,
+        profile: profile | str,
+        max_passes: int = 6,
+        one_tap: bool = False,
+        code_aided: bool = True,
     ) -> None: ...
 
 class ksp_em_estimator(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
@@ -281,7 +285,13 @@ class polynomial_equalizer(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.ba
     Outputs the equalized carriers, their SINR and, if connected, the channel estimate.
     """
     @typing.overload
-    def __init__(self, profile: profile | str, smooth: bool = True) -> None:
+    def __init__(
+        self,
+        profile: profile | str,
+        smooth: bool = True,
+        max_passes: int = 6,
+        code_aided: bool = True,
+    ) -> None:
         """
         Link mode: smooths the estimates of ksp_em_estimator, for packet_decoder.
         """

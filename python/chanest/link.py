@@ -77,7 +77,8 @@ class link_rx(gr.hier_block2):
         wide_search: Find carrier offsets of up to a quarter of the sample rate.
         em_iterations: For ksp, the most that a symbol gets. Zero uses the pilots alone.
         smooth: For ksp, smooth the estimates with time-frequency polynomials.
-        max_passes: For mobile, the most detection passes that a burst gets.
+        max_passes: The most passes of estimation and decoding that a burst gets.
+        code_aided: Let the decoder's output be the prior of the next pass.
         one_tap: For mobile, the baseline: each symbol's own pilots and one tap a carrier.
     """
 
@@ -90,6 +91,7 @@ class link_rx(gr.hier_block2):
         em_iterations: int = 10,
         smooth: bool = True,
         max_passes: int = 6,
+        code_aided: bool = True,
         one_tap: bool = False,
     ) -> None:
         self.profile = load_profile(profile)
@@ -99,10 +101,12 @@ class link_rx(gr.hier_block2):
         self.sync = _chanest.burst_sync(self.profile, wide_search, readable_tags=False)
         if self.profile.waveform == "ksp":
             self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations)
-            self.equalizer = _chanest.polynomial_equalizer(self.profile, smooth)
+            self.equalizer = _chanest.polynomial_equalizer(
+                self.profile, smooth, max_passes, code_aided
+            )
         else:
             self.estimator = _chanest.bem_em_estimator(self.profile)
-            self.equalizer = _chanest.kalman_detector(self.profile, max_passes, one_tap)
+            self.equalizer = _chanest.kalman_detector(self.profile, max_passes, one_tap, code_aided)
         self.decoder = _chanest.packet_decoder(self.profile, queue_len)
 
         self.connect(self, self.sync, self.estimator)

@@ -24,8 +24,10 @@ public:
     /*!
      * \param max_passes From 1 to 64. The first pass uses pilots alone and cancels nothing.
      * \param one_tap The baseline instead: each symbol's pilots, joined by straight lines.
+     * \param code_aided Whether the decoder's output is the prior of the next pass.
      */
-    static sptr make(const chanest::profile& profile, int max_passes = 6, bool one_tap = false);
+    static sptr make(const chanest::profile& profile, int max_passes = 6, bool one_tap = false,
+                     bool code_aided = true);
 };
 
 } // namespace gr::chanest

@@ -29,8 +29,12 @@ public:
      *
      * \param profile the link's waveform
      * \param smooth false equalizes with each symbol's own estimate
+     * \param max_passes from 1 to 64. While a packet's CRC fails, each further pass takes one more
+     *        step of ksp_em_estimator's EM, on the samples that its "ksp_symbols" tag carries
+     * \param code_aided whether the decoder's output is the prior of that step
      */
-    static sptr make(const chanest::profile& profile, bool smooth = true);
+    static sptr make(const chanest::profile& profile, bool smooth = true, int max_passes = 6,
+                     bool code_aided = true);
 
     /*!
      * \brief General mode, for frames of any OFDM grid as a tagged stream.

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::chanest::dsp {
 namespace {
@@ -109,8 +110,13 @@ float ksp_em::expect(span<const cfloat> known, const settings& options, span<con
         merge_pilots(known.data(), d_mean.data(), d_data_bins.data(), d_sinr.data(), d_fft_len,
                      d_inverse.in(), d_variance.data());
     d_uncertainty = total;
+    return missing_share(weighted);
+}
+
+float ksp_em::missing_share(float lost) const
+{
     // Louis (1982): the variance of the complete data's score is the information that is lost.
-    return std::min(weighted / d_fft_len, most_missing);
+    return std::min(lost / d_fft_len, most_missing);
 }
 
 void ksp_em::add_uncertainty(int n_taps)
@@ -152,6 +158,15 @@ float ksp_em::fit_known(span<const cfloat> bins, float ridge, span<cfloat> taps)
     std::copy(bins.begin(), bins.end(), d_inverse.in());
     d_uncertainty = 0;
     return maximise(ridge, 0, taps);
+}
+
+void ksp_em::fit_soft(span<const cfloat> mean, span<const float> variance, float ridge,
+                      span<cfloat> taps)
+{
+    std::copy(mean.begin(), mean.end(), d_inverse.in());
+    std::copy(variance.begin(), variance.end(), d_variance.begin());
+    d_uncertainty = std::reduce(variance.begin(), variance.end());
+    maximise(ridge, 0, taps);
 }
 
 ksp_em::result ksp_em::iterate(span<const cfloat> known, const settings& options, span<cfloat> taps)

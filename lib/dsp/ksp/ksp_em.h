@@ -46,6 +46,13 @@ public:
     /// The estimate when `bins` holds every carrier (eq. 35). Returns the noise variance.
     float fit_known(span<const cfloat> bins, float ridge, span<cfloat> taps);
 
+    /// The M-step alone, from each bin's posterior.
+    void fit_soft(span<const cfloat> mean, span<const float> variance, float ridge,
+                  span<cfloat> taps);
+
+    /// result::missing, from the sum over the bins of posterior variance times SINR.
+    float missing_share(float lost) const;
+
     /// The loaded symbol's bins without its guards, and with them. Valid until the next call.
     const cfloat* carriers(span<const cfloat> taps);
     const cfloat* carriers_with_guard() { return d_demodulator.carriers_with_guard(d_r.data()); }

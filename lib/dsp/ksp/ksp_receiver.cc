@@ -5,32 +5,17 @@
 #include "dsp/grid/fading_rate.h"
 #include "dsp/grid/received_cells.h"
 
-#include <gnuradio/fft/window.h>
-
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gr::chanest::dsp {
 namespace {
 
 constexpr std::size_t max_cached_bytes = 16 << 20;
 
-/// Each tap of margin takes about this many dB off a fractional delay's tails, which start at
-/// -6.75 dB. Below some -25 dB they fall slowly, unless the symbols' leakage near half the sample
-/// rate is filtered out.
-constexpr double db_a_tap = 4.5;
-constexpr double free_taps = 1.5;
-constexpr double least_margin = 2;
-constexpr double filtering_snr_db = 25;
-
 /// The pilot stage is made for ridges 6 dB apart, between these steps.
 constexpr int least_ridge_step = -3;
 constexpr int most_ridge_step = 5;
-/// No carrier's error variance is taken as less than this share of the noise's.
-constexpr float least_error_shape = 1e-4f;
-/// The ridge of a typical symbol, at some 20 dB. It only shapes the error at the band's edges.
-constexpr float typical_ridge = 0.1f;
 
 /// The channel is taken to move by at least this share of the noise between symbols.
 constexpr float least_movement = 0.1f;
@@ -52,39 +37,12 @@ constexpr float widening_noise = 2;
 /// In cycles a symbol. From here the interference between carriers, at -24 dB, limits dense QAM.
 constexpr double fast_fading = 0.05;
 
-std::vector<float> mark_data_bins(const frame_format& format)
-{
-    require(format.is_ksp(), "ksp_em_estimator needs a profile whose waveform is 'ksp'");
-    std::vector<float> marks(format.fft_len());
-    for (const int position : format.data_positions()) {
-        marks[bin_of(format.carriers()[position], format.fft_len())] = 1;
-    }
-    return marks;
-}
-
-/// Flat on the carriers, and zero at half the sample rate. Empty if the guard cannot hold it.
-std::vector<cfloat> design_low_pass(const frame_format& format)
-{
-    const int reach = 2 * format.fft_len() / (format.fft_len() - format.n_occupied());
-    if (2 * reach > format.guard_len()) {
-        return {};
-    }
-    const std::vector<float> window = gr::fft::window::hamming(2 * reach + 1);
-    const float total = std::accumulate(window.begin(), window.end(), 0.0f);
-    std::vector<cfloat> taps;
-    for (int n = -reach; n <= reach; ++n) {
-        taps.emplace_back((n == 0 ? 1 : 0) - (n % 2 == 0 ? 1 : -1) * window[n + reach] / total);
-    }
-    return taps;
-}
-
 } // namespace
 
 ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
     : d_layout(parameters), d_format(d_layout.format()), d_max_iterations(max_iterations),
-      d_em(parameters.fft_len, d_format.guard(), mark_data_bins(d_format)),
-      d_low_pass(design_low_pass(d_format)), d_ramp(parameters.n_occupied + 1),
-      d_bins(parameters.fft_len), d_scratch(2 * parameters.fft_len)
+      d_fit(d_format), d_em(d_fit.em()), d_bins(parameters.fft_len),
+      d_scratch(2 * parameters.fft_len)
 {
     require(max_iterations >= 0 && max_iterations <= 100, "iterations must be from 0 to 100");
     d_pilots[0].resize(parameters.fft_len);
@@ -97,62 +55,14 @@ ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
     }
 }
 
-void ksp_receiver::choose_window(const burst_info& burst)
+void ksp_receiver::set_window(const tap_window& window)
 {
-    const int guard_len = d_format.guard_len();
-    const double snr_db = -10 * std::log10(d_noise_var);
-    d_filtered = snr_db > filtering_snr_db && !d_low_pass.empty();
-    const int filter_reach = d_low_pass.size() / 2;
-    const int margin = d_filtered
-                           ? filter_reach
-                           : std::max(least_margin, std::ceil(snr_db / db_a_tap - free_taps));
-    const auto tap_at = [guard_len](double delay) {
-        return delay > 0 ? static_cast<int>(std::min<double>(delay, guard_len)) : 0;
-    };
-    const int first = tap_at(burst.first_path - margin);
-    const int last = std::max(first, tap_at(burst.last_path + margin));
-    d_mean_delay = (first + last) / 2.0;
-    d_predicted.clear();
-    d_first_tap = first;
-    set_window(first, last - first + 1);
-}
-
-void ksp_receiver::set_window(int first_tap, int n_taps)
-{
-    d_predicted.insert(d_predicted.begin(), d_first_tap - first_tap, 0);
-    d_predicted.resize(n_taps);
-    d_taps.resize(n_taps);
-    d_first_tap = first_tap;
-
-    const int edge = d_format.n_occupied() / 2;
-    const double slope = (d_mean_delay - first_tap) / d_format.fft_len();
-    fill_phasors(phasor(-slope * edge), slope, d_ramp);
-    std::copy(d_ramp.begin() + edge + 1, d_ramp.end(), d_ramp.begin() + edge); // no DC carrier
-}
-
-float ksp_receiver::ridge() const
-{
-    // The stream has unit level, which the taps share.
-    return d_noise_var * d_taps.size() * d_format.n_occupied() / d_format.fft_len();
-}
-
-std::vector<float> ksp_receiver::shape_of(const std::vector<cfloat>& covariance)
-{
-    // f^H C f for every carrier is the transform of the sums along C's diagonals.
-    const int n_taps = d_taps.size();
-    std::vector<cfloat> sums(n_taps);
-    for (int row = 0; row < n_taps; ++row) {
-        for (int column = 0; column <= row; ++column) {
-            sums[row - column] += (row == column ? 1.0f : 2.0f) * covariance[row * n_taps + column];
-        }
+    if (!d_predicted.empty()) {
+        d_predicted.insert(d_predicted.begin(), d_fit.window().first - window.first, 0);
     }
-    const cfloat* bins = d_em.response(sums);
-    std::vector<float> shape;
-    for (const int carrier : d_format.carriers()) {
-        shape.push_back(
-            std::max(bins[bin_of(carrier, d_format.fft_len())].real(), least_error_shape));
-    }
-    return shape;
+    d_predicted.resize(window.count);
+    d_taps.resize(window.count);
+    d_fit.set_window(window);
 }
 
 const ksp_receiver::pilot_stage& ksp_receiver::pilot_stage_for(float ridge)
@@ -176,25 +86,8 @@ const ksp_receiver::pilot_stage& ksp_receiver::pilot_stage_for(float ridge)
                                    n_taps, std::ldexp(2.0, 2 * step));
     };
     pilot_stage stage{ { make(0), make(1) }, {} };
-    stage.error_shape = shape_of(stage.with_sign[0].covariance());
+    stage.error_shape = d_fit.error_shape(stage.with_sign[0].covariance());
     return d_pilot_stages.emplace(std::pair(n_taps, step), std::move(stage)).first->second;
-}
-
-const std::vector<float>& ksp_receiver::em_error_shape()
-{
-    // That of one typical symbol. It differs from one to the next by a few percent.
-    const auto [entry, is_new] = d_em_error_shapes.try_emplace(d_taps.size());
-    if (is_new) {
-        std::vector<cfloat> header(d_format.n_leading() * d_format.n_data());
-        std::vector<cfloat> row(d_format.n_occupied());
-        std::vector<cfloat> taps(d_taps.size());
-        header_codec(d_format.n_data()).encode({}, header);
-        d_format.fill_row(0, header, row);
-        d_format.band().to_bins(row.data(), 1, d_bins.data());
-        d_em.fit_known(d_bins, typical_ridge, taps);
-        entry->second = shape_of(d_em.covariance(taps.size()));
-    }
-    return entry->second;
 }
 
 const ksp_receiver::pilot_stage& ksp_receiver::estimate_from_pilots(int symbol)
@@ -240,13 +133,8 @@ void ksp_receiver::write_row(int symbol, const cfloat* carriers, const std::vect
                              float error_scale, const output& out)
 {
     const int width = d_format.n_occupied();
-    const int half = width / 2;
-    const auto ramp_into = [&](const cfloat* bins, cfloat* row) {
-        multiply_items(bins + d_format.fft_len() - half, d_ramp.data(), row, half);
-        multiply_items(bins + 1, d_ramp.data() + half, row + half, half);
-    };
-    ramp_into(carriers, out.carriers.row(symbol, width).data());
-    ramp_into(d_em.response(d_taps), out.response.row(symbol, width).data());
+    d_fit.to_row(carriers, out.carriers.row(symbol, width));
+    d_fit.to_row(d_em.response(d_taps), out.response.row(symbol, width));
     std::transform(shape.begin(), shape.end(), out.error_var.row(symbol, width).begin(),
                    [error_scale](float share) { return share * error_scale; });
 }
@@ -274,7 +162,8 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
     d_noise_var = burst.noise_var > least_noise ? burst.noise_var : least_noise;
     d_innovation_var = d_change = 0;
     d_rotation = 0;
-    choose_window(burst);
+    d_predicted.clear();
+    set_window(d_fit.window_for(burst.first_path, burst.last_path, d_noise_var));
 
     float opening_noise = 0;
     float missing = 1; // at the last payload symbol
@@ -282,16 +171,15 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
     for (int symbol = 0; symbol < n_symbols; ++symbol) {
         if (symbol >= n_leading && d_noise_var > widening_noise * opening_noise &&
             static_cast<int>(d_taps.size()) <= d_format.guard_len()) {
-            set_window(0, d_format.guard_len() + 1);
+            set_window({ 0, d_format.guard_len() + 1, window().mean_delay, window().filtered });
         }
-        const std::vector<float>* shape = &em_error_shape();
-        d_em.load(symbols.row(symbol, d_format.symbol_len()), d_first_tap,
-                  d_filtered ? d_low_pass : span<const cfloat>());
+        const std::vector<float>* shape = &d_fit.error_shape();
+        d_fit.load(symbols.row(symbol, d_format.symbol_len()));
 
         ksp_em::result found{ 0, d_noise_var, 0 };
         if (symbol < n_leading) {
             d_format.band().to_bins(d_layout.grid().known(symbol), 1, d_bins.data());
-            found.noise_var = d_em.fit_known(d_bins, ridge(), d_taps);
+            found.noise_var = d_em.fit_known(d_bins, d_fit.ridge(d_noise_var), d_taps);
             d_predicted = symbol == 0 ? d_taps : d_predicted;
         } else if (d_max_iterations == 0) {
             shape = &estimate_from_pilots(symbol).error_shape;
@@ -302,7 +190,7 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
                 d_taps = d_predicted;
             }
             const ksp_em::settings options{ d_layout.fields().scheme.constellation(), d_noise_var,
-                                            ridge(), d_max_iterations };
+                                            d_fit.ridge(d_noise_var), d_max_iterations };
             found = d_em.iterate(d_pilots[frame_format::pilot_sign(symbol) < 0], options, d_taps);
             missing = found.missing;
         }

@@ -3,8 +3,8 @@
 
 #include <gnuradio/chanest/burst_info.h>
 
-#include "dsp/ksp/ksp_em.h"
 #include "dsp/ksp/ksp_pilot_estimator.h"
+#include "dsp/ksp/windowed_em.h"
 #include "dsp/link/burst_grid.h"
 
 #include <map>
@@ -36,6 +36,9 @@ public:
     /// the measurements in `burst`.
     void receive(span<const cfloat> symbols, burst_info& burst, const output& out);
 
+    /// That of the last burst's end.
+    const tap_window& window() const { return d_fit.window(); }
+
 private:
     /// What depends only on the number of taps and on the ridge, which is rounded.
     struct pilot_stage {
@@ -43,32 +46,24 @@ private:
         std::vector<float> error_shape; ///< error variance on each carrier over the noise's
     };
 
-    void choose_window(const burst_info& burst);
-    void set_window(int first_tap, int n_taps);
-    std::vector<float> shape_of(const std::vector<cfloat>& covariance);
+    void set_window(const tap_window& window);
     const pilot_stage& pilot_stage_for(float ridge);
-    const std::vector<float>& em_error_shape();
     const pilot_stage& estimate_from_pilots(int symbol);
     void follow(float error_var);
     void write_row(int symbol, const cfloat* carriers, const std::vector<float>& shape,
                    float error_scale, const output& out);
-    float ridge() const;
     float noise_on_pilots(const output& out, int n_symbols) const;
 
     burst_grid d_layout;
     const frame_format& d_format;
     const int d_max_iterations;
-    ksp_em d_em;
-    const std::vector<cfloat> d_low_pass;
+    windowed_em d_fit;
+    ksp_em& d_em;
     std::vector<int> d_pilot_bins;
     std::vector<cfloat> d_pilots[2]; ///< in FFT order, for the signs + and -
     std::map<std::pair<int, int>, pilot_stage> d_pilot_stages;
-    std::map<int, std::vector<float>> d_em_error_shapes;
 
     // The state of the burst at hand.
-    int d_first_tap = 0;
-    bool d_filtered = false;
-    double d_mean_delay = 0;
     float d_noise_var = 0;
     float d_innovation_var = 0; ///< recent mean power of the pilots' innovation
     float d_change = 0;         ///< recent mean energy of estimate minus prediction
@@ -76,7 +71,6 @@ private:
     std::vector<cfloat> d_predicted;
     std::vector<cfloat> d_taps;
 
-    std::vector<cfloat> d_ramp;
     std::vector<cfloat> d_bins;
     std::vector<cfloat> d_scratch;
 };

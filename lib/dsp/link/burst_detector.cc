@@ -5,8 +5,9 @@
 
 namespace gr::chanest::dsp {
 
-burst_detector::burst_detector(const profile& parameters)
-    : d_layout(parameters), d_codec(parameters.n_data()), d_receiver(d_layout.format().band())
+burst_detector::burst_detector(const profile& parameters, bool code_aided)
+    : d_layout(parameters), d_codec(parameters.n_data(), code_aided),
+      d_receiver(d_layout.format().band())
 {
 }
 

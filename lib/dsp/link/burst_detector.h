@@ -11,7 +11,8 @@ namespace gr::chanest::dsp {
 class burst_detector
 {
 public:
-    explicit burst_detector(const profile& parameters);
+    /// `code_aided` is as in packet_codec.
+    explicit burst_detector(const profile& parameters, bool code_aided = true);
 
     burst_grid& layout() { return d_layout; }
 

@@ -3,6 +3,8 @@
 
 #include <gnuradio/digital/crc.h>
 
+#include <algorithm>
+
 namespace gr::chanest::dsp {
 namespace {
 
@@ -57,6 +59,15 @@ bool packet_codec::decode(span<const float> llr)
 span<const std::uint8_t> packet_codec::packet() const
 {
     return { d_frame.data(), d_frame.size() - crc32_len };
+}
+
+bool packet_codec::feed_back(span<float> extrinsic)
+{
+    const bool progresses = d_symbols.feed_back(extrinsic);
+    if (!d_code_aided) {
+        std::fill(extrinsic.begin(), extrinsic.end(), 0);
+    }
+    return progresses;
 }
 
 } // namespace gr::chanest::dsp

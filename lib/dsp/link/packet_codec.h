@@ -13,7 +13,11 @@ constexpr int max_packet_len = 65535;
 class packet_codec : public soft_decoder
 {
 public:
-    explicit packet_codec(int n_data) : d_symbols(n_data) {}
+    /// Without `code_aided`, feed_back() says whether to go on, but adds nothing to the soft bits.
+    explicit packet_codec(int n_data, bool code_aided = true)
+        : d_symbols(n_data), d_code_aided(code_aided)
+    {
+    }
 
     /// The number of payload symbols for a packet of `length` bytes.
     int n_symbols(int length, mcs scheme) const;
@@ -26,7 +30,7 @@ public:
 
     bool decode(span<const float> llr) override;
     bool decode(span<const cfloat> equalized, span<const float> sinr);
-    bool feed_back(span<float> extrinsic) override { return d_symbols.feed_back(extrinsic); }
+    bool feed_back(span<float> extrinsic) override;
     int information_bits() const override { return 8 * packet().size(); }
 
     /// What decode() last gave, right or wrong.
@@ -34,6 +38,7 @@ public:
 
 private:
     symbol_codec d_symbols;
+    bool d_code_aided;
     std::vector<std::uint8_t> d_frame;
 };
 

@@ -52,8 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=lambda text: [name if ":" in name else name.lower() for name in text.split(",")],
         metavar="A,B",
         help="receivers to add: known-channel, gnuradio, liquid, no-em, no-smoothing, "
-        "pilots-only, one-pass, one-tap, no-wide-search, the groups plain, peers and all, "
-        "or the link with your own estimator as FILE.py:CLASS",
+        "pilots-only, one-pass, no-feedback, one-tap, no-wide-search, the groups plain, "
+        "peers and all, or the link with your own estimator as FILE.py:CLASS",
     )
     add(
         "--packets", type=integer(1, 10**7), default=300, metavar="N", help="a point (default: 300)"

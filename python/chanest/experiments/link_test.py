@@ -21,12 +21,15 @@ from .scenario import Scenario, draw_paths, propagate
 PLAIN_RECEIVERS: dict[str, dict[str, dict[str, Any]]] = {
     "ksp": {
         "no-em": {"em_iterations": 0},
+        "one-pass": {"max_passes": 1},
+        "no-feedback": {"code_aided": False},
         "no-smoothing": {"smooth": False},
         "pilots-only": {"em_iterations": 0, "smooth": False},
         "no-wide-search": {"wide_search": False},
     },
     "cp": {
         "one-pass": {"max_passes": 1},
+        "no-feedback": {"code_aided": False},
         "one-tap": {"one_tap": True},
         "no-wide-search": {"wide_search": False},
     },
