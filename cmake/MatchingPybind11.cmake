@@ -23,15 +23,22 @@ string(REGEX MATCH "__pybind11_internals_v[A-Za-z0-9_]+" wanted "${wanted}")
 set(probe "${PROJECT_BINARY_DIR}/pybind11_abi.cc")
 file(WRITE "${probe}" "#include <pybind11/pybind11.h>\nregistry: PYBIND11_INTERNALS_ID\n")
 list(TRANSFORM pybind11_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE probe_flags)
-execute_process(COMMAND "${CMAKE_CXX_COMPILER}" -E -P ${probe_flags} "${probe}"
-                OUTPUT_VARIABLE found)
-string(REGEX MATCH "registry: [^\n]*" found "${found}")
-string(REGEX REPLACE "registry:|[\" ]" "" found "${found}")
 
-if(NOT found STREQUAL wanted)
-  message(FATAL_ERROR
-    "pybind11 ${pybind11_VERSION} in ${pybind11_DIR} does not match GNU Radio's: its ABI is "
-    "'${found}', and GNU Radio's is '${wanted}'. Use the pybind11 and the compiler that GNU Radio "
-    "was built with (on Debian and Ubuntu, pybind11-dev and g++), and name that pybind11 with "
-    "-Dpybind11_DIR in a new build folder.")
-endif()
+# conda's GNU Radio leaves the compiler out of that name.
+foreach(definitions IN ITEMS "PYBIND11_COMPILER_TYPE=\"\";PYBIND11_BUILD_ABI=\"\"" "")
+  list(TRANSFORM definitions PREPEND -D OUTPUT_VARIABLE define_flags)
+  execute_process(COMMAND "${CMAKE_CXX_COMPILER}" -E -P ${probe_flags} ${define_flags} "${probe}"
+                  OUTPUT_VARIABLE found)
+  string(REGEX MATCH "registry: [^\n]*" found "${found}")
+  string(REGEX REPLACE "registry:|[\" ]" "" found "${found}")
+  if(found STREQUAL wanted)
+    set(CHANEST_PYBIND11_DEFINITIONS ${definitions})
+    return()
+  endif()
+endforeach()
+
+message(FATAL_ERROR
+  "pybind11 ${pybind11_VERSION} in ${pybind11_DIR} does not match GNU Radio's: its ABI is "
+  "'${found}', and GNU Radio's is '${wanted}'. Use the pybind11 and the compiler that GNU Radio "
+  "was built with (on Debian and Ubuntu, pybind11-dev and g++), and name that pybind11 with "
+  "-Dpybind11_DIR in a new build folder.")

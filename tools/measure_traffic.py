@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import chanest, gr
+from gnuradio.chanest.experiments.bench_processes import maxrss_mb
 from gnuradio.chanest.transfer import HEADER_BYTES, Assembler, OutgoingFile, open_outgoing
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -89,7 +90,7 @@ def large(folder: Path, args: argparse.Namespace) -> None:
     seconds = time.perf_counter() - started
     print(
         f"whole {is_intact} from {count / outgoing.n_packets:.4f} of its count; "
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6:.0f} MB; "
+        f"{maxrss_mb(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss):.0f} MB; "
         f"{count / seconds:,.0f} packets a second, against {20e6 / BURST_SAMPLES:,.0f} at 20 MS/s"
     )
 

@@ -11,18 +11,30 @@ namespace {
 
 constexpr int sinc_phases = 128;
 
+/// By its power series, since libc++ has no std::cyl_bessel_i.
+double bessel_i0(double x)
+{
+    double sum = 0;
+    double term = 1;
+    for (int k = 1; sum + term > sum; ++k) {
+        sum += term;
+        term *= x * x / (4.0 * k * k);
+    }
+    return sum;
+}
+
 /// interpolation_taps() at fractions of 0, 1/sinc_phases ... 1, as rows.
 const std::vector<sinc_taps>& sinc_table()
 {
     static const std::vector<sinc_taps> table = [] {
         constexpr double kaiser_beta = 6.1;
-        const double peak = std::cyl_bessel_i(0.0, kaiser_beta);
+        const double peak = bessel_i0(kaiser_beta);
         std::vector<sinc_taps> rows(sinc_phases + 1);
         for (int phase = 0; phase <= sinc_phases; ++phase) {
             for (int tap = 0; tap < 2 * sinc_reach; ++tap) {
                 const double time = tap - (sinc_reach - 1) - double(phase) / sinc_phases;
                 const double edge = std::sqrt(1 - time * time / (sinc_reach * sinc_reach));
-                const double window = std::cyl_bessel_i(0.0, kaiser_beta * edge) / peak;
+                const double window = bessel_i0(kaiser_beta * edge) / peak;
                 const bool whole = time == std::round(time);
                 rows[phase][tap] = whole ? time == 0 : window * std::sin(pi * time) / (pi * time);
             }

@@ -113,16 +113,21 @@ def write_capture(bursts: Sequence[Samples], scenario: Scenario, path: Path) -> 
             propagate(bursts[first : first + _BATCH], scenario, rng).samples.tofile(file)
 
 
+def maxrss_mb(ru_maxrss: int) -> float:
+    """macOS counts that field in bytes, and Linux in units of 1,024."""
+    return ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
 def _time_process(command: Sequence[object]) -> Usage:
     words = [str(word) for word in command]
     stopwatch = [sys.executable, "-I", "-S", "-c", _STOPWATCH, *words]
     result = subprocess.run(stopwatch, capture_output=True, text=True, check=True)
     *stdout, last = result.stdout.splitlines()
-    code, cpu_s, peak_kb = last.split()
+    code, cpu_s, peak = last.split()
     if int(code) not in (0, 1) or "Traceback" in result.stderr:  # 1: some packets were lost
         cause = result.stderr.strip().rpartition("\n")[2]
         raise DataError(f"'{' '.join(words[2:4])}' ended with status {code}: {cause}")
-    return Usage(float(cpu_s), int(peak_kb) * 1024 / 1e6, stdout)
+    return Usage(float(cpu_s), maxrss_mb(int(peak)), stdout)
 
 
 def _chanest_rx(name: str, n_packets: int, stem: Path) -> Contender:
