@@ -28,7 +28,7 @@ struct ldpc_segments {
 class ldpc_code
 {
 public:
-    /// More gain under 0.02 dB.
+    /// Twice as many would gain under 0.02 dB.
     static constexpr int default_iterations = 50;
 
     /// Sets the sizes, and forgets the last message. `n_coded` is a multiple of `bits_a_symbol`.

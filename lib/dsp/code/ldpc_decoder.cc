@@ -26,6 +26,11 @@ constexpr fixed correction_reach = 13 * fixed_one / 4;
 constexpr int correction_shift = 9;
 static_assert(1 << correction_shift == 16 * fixed_one);
 
+/// The first iterations take the smallest size, less an offset, for the size of a sum. That is
+/// twice as fast, and ends most words. Belief propagation proper then recovers what it lost.
+constexpr int min_sum_iterations = 5;
+constexpr fixed min_sum_offset = fixed_one / 2;
+
 /// A bit counts as certain from this soft bit on: one in 3,000 is then wrong.
 constexpr fixed certain_value = 8 * fixed_one;
 /// Decoding is given up after this many iterations in a row that do not raise the certainty by
@@ -37,7 +42,8 @@ inline fixed size_of(fixed x) { return std::max<fixed>(x, -x); }
 
 /// The size of the soft bit of a sum of two bits, from the sizes of theirs:
 /// min(a, b) + log(1 + exp(-a - b)) - log(1 + exp(-|a - b|)).
-inline void box_plus(const fixed* a, const fixed* b, int count, fixed* sum)
+template <bool Exact>
+void box_plus(const fixed* a, const fixed* b, int count, fixed* sum)
 {
 #pragma omp simd
     for (int i = 0; i < count; ++i) {
@@ -48,19 +54,20 @@ inline void box_plus(const fixed* a, const fixed* b, int count, fixed* sum)
         const fixed near = std::min<fixed>(std::max(x, y) - low, correction_reach);
         const fixed squares =
             (far - near) * (2 * correction_reach - far - near) + (1 << (correction_shift - 1));
-        sum[i] = low - (squares >> correction_shift);
+        sum[i] = Exact ? low - (squares >> correction_shift) : low;
     }
 }
 
 /// Replaces an edge's last message by what its bits tell the checks, and writes the size of that.
-inline void bits_to_checks(const fixed* posterior, int count, fixed* message, fixed* size,
-                           fixed* parity)
+template <bool Exact>
+void bits_to_checks(const fixed* posterior, int count, fixed* message, fixed* size, fixed* parity)
 {
 #pragma omp simd
     for (int i = 0; i < count; ++i) {
         const fixed told = posterior[i] - message[i];
         message[i] = told;
-        size[i] = std::min(size_of(told), strongest_message);
+        const fixed cut = std::min(size_of(told), strongest_message);
+        size[i] = Exact ? cut : std::max<fixed>(cut - min_sum_offset, 0);
         parity[i] ^= told;
     }
 }
@@ -131,7 +138,8 @@ const ldpc_decoder::soft* ldpc_decoder::rotated(int index, int shift) const
     return d_columns[index].values + (offset < 0 ? offset + d_lifting : offset);
 }
 
-CHANEST_SIMD void ldpc_decoder::update_layer(span<const ldpc_graph::edge> edges, soft* messages)
+template <bool Exact>
+void ldpc_decoder::update_layer(span<const ldpc_graph::edge> edges, soft* messages)
 {
     const int width = d_width & -fixed_lanes; // tells the compiler that no loop has a remainder
     const int last = edges.size() - 1;
@@ -147,20 +155,30 @@ CHANEST_SIMD void ldpc_decoder::update_layer(span<const ldpc_graph::edge> edges,
 
     std::fill_n(parity, width, 0);
     for (int e = 0; e <= last; ++e) {
-        bits_to_checks(rotated(edges[e].column, edges[e].shift), width, messages + e * width,
-                       size(e), parity);
+        bits_to_checks<Exact>(rotated(edges[e].column, edges[e].shift), width, messages + e * width,
+                              size(e), parity);
     }
     // Each edge gets the sum of those before it and of those after it, which grows in size(last).
     for (int e = 1; e < last; ++e) {
-        box_plus(up_to(e - 1), size(e), width, up_to(e));
+        box_plus<Exact>(up_to(e - 1), size(e), width, up_to(e));
     }
     answer(last, up_to(last - 1));
     for (int e = last - 1; e > 0; --e) {
-        box_plus(up_to(e - 1), size(last), width, others);
+        box_plus<Exact>(up_to(e - 1), size(last), width, others);
         answer(e, others);
-        box_plus(size(e), size(last), width, size(last));
+        box_plus<Exact>(size(e), size(last), width, size(last));
     }
     answer(0, size(last));
+}
+
+CHANEST_SIMD void ldpc_decoder::iterate(const ldpc_graph& graph, bool exact)
+{
+    soft* messages = d_messages;
+    for (int index = 0; index < graph.n_rows(); ++index) {
+        const span<const ldpc_graph::edge> edges = graph.row(index);
+        exact ? update_layer<true>(edges, messages) : update_layer<false>(edges, messages);
+        messages += edges.size() * d_width;
+    }
 }
 
 CHANEST_SIMD bool ldpc_decoder::checks_hold(const ldpc_graph& graph) const
@@ -214,15 +232,14 @@ ldpc_decoder::result ldpc_decoder::decode(const ldpc_graph& graph, span<const fl
     result outcome;
     float to_beat = 0;
     for (int idle = 0; outcome.iterations < max_iterations && idle < patience;) {
-        ++outcome.iterations;
-        soft* messages = d_messages;
-        for (int index = 0; index < graph.n_rows(); ++index) {
-            update_layer(graph.row(index), messages);
-            messages += graph.row(index).size() * d_width;
-        }
+        const bool exact = ++outcome.iterations > min_sum_iterations;
+        iterate(graph, exact);
         // Erasures read as zeros, which satisfy every check.
         if (checks_hold(graph) && !has_erasure(n_bits)) {
             return { true, outcome.iterations, 1 };
+        }
+        if (!exact && outcome.iterations < max_iterations) {
+            continue;
         }
         outcome.certainty = certainty(n_bits);
         if (outcome.certainty > to_beat) {

@@ -5,7 +5,8 @@
 
 namespace gr::chanest::dsp {
 
-/// Layered belief propagation on one LDPC code block, in 16-bit integers.
+/// Layered decoding of one LDPC code block in 16-bit integers: offset min-sum, and belief
+/// propagation for a word that takes more than a few iterations.
 ///
 /// A layer is one row of the base graph. Its checks share no bit, so every loop runs across the
 /// lifting size, and vectorises. Soft bits are log-likelihood ratios, positive for 1.
@@ -43,6 +44,8 @@ private:
 
     void load(const ldpc_graph& graph, span<const float> llr, int n_bits);
     const soft* rotated(int index, int shift) const;
+    void iterate(const ldpc_graph& graph, bool exact);
+    template <bool Exact>
     void update_layer(span<const ldpc_graph::edge> edges, soft* messages);
     bool checks_hold(const ldpc_graph& graph) const;
     float certainty(int n_bits) const;
