@@ -12,7 +12,10 @@ parameters:
   label: Modulation and rate
   dtype: string
   default: qpsk-1/2
-  options: [bpsk-1/2, bpsk-3/4, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-1/2, 64qam-3/4]
+  options: [bpsk-1/2, bpsk-3/4, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-1/2, 64qam-3/4,
+    bpsk-ldpc-1/3, bpsk-ldpc-1/2, qpsk-ldpc-1/3, qpsk-ldpc-1/2, qpsk-ldpc-2/3, qpsk-ldpc-3/4,
+    qpsk-ldpc-5/6, 16qam-ldpc-1/2, 16qam-ldpc-2/3, 16qam-ldpc-3/4, 16qam-ldpc-5/6, 64qam-ldpc-2/3,
+    64qam-ldpc-3/4, 64qam-ldpc-5/6, 256qam-ldpc-2/3, 256qam-ldpc-3/4]
 - id: gap
   label: Gap (samples)
   dtype: int
@@ -46,6 +49,8 @@ templates:
 documentation: |-
   Turns PDUs of 1 to 65,535 bytes into bursts: Packet Encoder and the profile's framer in one
   block.
+
+  Modulation and rate: the LDPC modes need less signal. Release 1.0.0 receives only the others.
 
   Gap: zeros after each burst. A receiver needs 256 samples after a burst to give it out at once.
 

@@ -12,7 +12,10 @@ parameters:
   label: Modulation and rate
   dtype: string
   default: qpsk-1/2
-  options: [bpsk-1/2, bpsk-3/4, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-1/2, 64qam-3/4]
+  options: [bpsk-1/2, bpsk-3/4, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-1/2, 64qam-3/4,
+    bpsk-ldpc-1/3, bpsk-ldpc-1/2, qpsk-ldpc-1/3, qpsk-ldpc-1/2, qpsk-ldpc-2/3, qpsk-ldpc-3/4,
+    qpsk-ldpc-5/6, 16qam-ldpc-1/2, 16qam-ldpc-2/3, 16qam-ldpc-3/4, 16qam-ldpc-5/6, 64qam-ldpc-2/3,
+    64qam-ldpc-3/4, 64qam-ldpc-5/6, 256qam-ldpc-2/3, 256qam-ldpc-3/4]
 - id: max_in_flight
   label: Packets in flight (0 for any)
   dtype: int

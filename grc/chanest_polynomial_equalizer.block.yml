@@ -118,7 +118,7 @@ templates:
 documentation: |-
   Equalizes OFDM bursts with Wang and Liu's time-frequency polynomial fit, which needs no channel statistics. It outputs the equalized carriers, their SINR as a linear ratio, and the channel estimate. Connect sinr if you connect channel.
 
-  In the ksp link it sits between KSP EM Estimator and Packet Decoder, and smooths the estimates across symbols and carriers.
+  In the ksp link it sits between KSP EM Estimator and Packet Decoder, and smooths the estimates across symbols and carriers. While a packet's CRC fails, it goes on with that block's EM, aided by the decoder.
 
   For any OFDM grid it takes frames after the FFT as a tagged stream. Give the carriers, pilots and sync words exactly as the transmitter's OFDM Carrier Allocator has them. Without sync words it starts from the ofdm_sync_chan_taps tag, and without that from the pilots.
 

@@ -22,6 +22,7 @@ def test_every_part_runs_and_every_receiver_delivers(capsys):
         _, _, delivered, peak_mb, _ = rows[name]
         assert float(delivered.rstrip("%")) >= 80
         assert 10 < float(peak_mb) < 300
+    assert rows["8.8 dB"][-2:] == ["100%", "100%"]
     for part in ("`burst_sync`", "1,024", "10,000", "`link_tx`", "`doubly_selective_channel`"):
         assert part in printed
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from gnuradio import gr
 
 from ..errors import InputError
-from ..experiments import bench_blocks, bench_processes
+from ..experiments import bench_blocks, bench_decoders, bench_processes
 from ..profiles import BUILT_IN, load_profile
 from ._options import integer
 from ._radio_options import clean_stdout
@@ -19,6 +19,7 @@ PARTS = {
     "rx": "Receiving processes, start-up subtracted",
     "blocks": "Where link_rx spends its time",
     "scaling": "link_rx against carriers and packet length",
+    "decoders": "The LDPC decoder beside gr-fec's Viterbi decoder",
     "sources": "Transmitter and channel",
 }
 
@@ -34,7 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="bursts in a recording, about 33 kB each in the temporary folder (default: 5000)",
     )
-    add("--repeats", type=integer(1, 100), default=3, metavar="N", help="of rx (default: 3)")
+    add(
+        "--repeats",
+        type=integer(1, 100),
+        default=3,
+        metavar="N",
+        help="of rx and decoders (default: 3)",
+    )
 
 
 @clean_stdout()
@@ -54,6 +61,8 @@ def run(args: argparse.Namespace) -> int:
                 table = bench_blocks.time_blocks(profiles, count, folder)
             elif part == "scaling":
                 table = bench_blocks.time_scaling(profiles, max(count // 10, 2), folder)
+            elif part == "decoders":
+                table = bench_decoders.compare_decoders(count, args.repeats)
             else:
                 table = bench_blocks.time_sources(profiles, count)
         print(f"\n{PARTS[part]}:\n\n{table}", flush=True)

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", nargs="?", metavar="FILE", help="what to send (default: this command's source)")
     add("--profile", default="ksp", metavar="P", help="ksp (default), mobile or a TOML file")
-    add("--mcs", type=str.lower, default="qpsk-1/2", help="default: qpsk-1/2")
+    add("--mcs", type=str.lower, default="qpsk-ldpc-1/2", help="default: qpsk-ldpc-1/2")
     add(
         "--picture",
         type=png_path,

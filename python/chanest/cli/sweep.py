@@ -73,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock-ppm", type=number, metavar="PPM", help="default: 0")
     add("--random-doppler", action="store_true", default=None, help="each burst: 0 to the value")
     add("--random-cfo", action="store_true", default=None, help="each burst: within +- the value")
-    add("--mcs", type=str.lower, help="default: qpsk-1/2")
+    add("--mcs", type=str.lower, help="as for tx, such as qpsk-ldpc-1/2 (default: qpsk-1/2)")
     add("--packet-size", type=integer(1, MAX_PACKET_SIZE), metavar="BYTES", help="default: 200")
 
 

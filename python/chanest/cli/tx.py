@@ -12,7 +12,7 @@ import threading
 
 from ..errors import DataError, InputError
 from ..files import is_stdout, is_stream
-from ..link import link_tx
+from ..link import MODES, link_tx
 from ..profiles import load_profile
 from ..radios import is_address
 from ..transfer import DEFAULT_MAX_SIZE, MAX_PACKET_SIZE, open_outgoing
@@ -73,7 +73,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--mcs",
         type=str.lower,
         default="qpsk-1/2",
-        help="bpsk, qpsk, 16qam or 64qam, then -1/2 or -3/4 (default: qpsk-1/2)",
+        help=f"the modulation and code: {', '.join(MODES)}. LDPC needs less signal (default: "
+        "qpsk-1/2, which release 1.0.0 also receives)",
     )
     parser.add_argument(
         "--repeat",

@@ -38,9 +38,13 @@ def mean(values: ArrayLike) -> Interval:
     return Interval(values.mean(), values.mean() / factor, values.mean() * factor)
 
 
+def bits_a_symbol(mcs: str) -> int:
+    return _BITS_A_SYMBOL[mcs.partition("-")[0]]
+
+
 def bit_errors(sent: NDArray[Any], equalized: NDArray[Any], mcs: str) -> tuple[int, int]:
     """How many bits the Gray-mapped carriers hold, and how many hard decisions get wrong."""
-    bits = _BITS_A_SYMBOL[mcs.partition("-")[0]]
+    bits = bits_a_symbol(mcs)
     axes, levels = (1, 2) if bits == 1 else (2, 2 ** (bits // 2))
     half_spacing = math.sqrt(3 / (axes * (levels**2 - 1)))
 

@@ -2,12 +2,15 @@
 """The manual's tables of link results, measured and printed as Markdown."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
 from ..errors import InputError
+from ..link import MODES
 from ..parallel import Pool, seeded_rng
 from ..profiles import load_profile
 from ..transfer import HEADER_BYTES
@@ -18,7 +21,7 @@ from .scenario import Scenario
 
 log = logging.getLogger(__name__)
 
-MCS_NAMES = [f"{m}-{rate}" for m in ("bpsk", "qpsk", "16qam", "64qam") for rate in ("1/2", "3/4")]
+LDPC = "qpsk-ldpc-1/2"
 
 
 def _vehicular(doppler_hz: float, snr_db: float) -> Scenario:
@@ -51,7 +54,8 @@ TARGETS = {
         (_vehicular(100, 20), 0.98),
         (Scenario("random", clock_ppm=60), 0.97),
         (_WIDE_OFFSETS, 0.97),
-        *((replace(_noise(35), mcs=mcs), 1.0) for mcs in MCS_NAMES),
+        (replace(_noise(1.2), mcs=LDPC), 0.90),
+        (replace(_vehicular(100, 8), mcs=LDPC), 0.90),
         *((replace(_noise(25), packet_size=size, clock_ppm=60), 1.0) for size in (1, 10_000)),
     ],
     "mobile": [
@@ -60,6 +64,9 @@ TARGETS = {
         (_vehicular(1750, 20), 0.90),
         (_vehicular(0, 20), 0.98),
         (_ANYTHING, 0.95),
+        (replace(_noise(1.2), mcs=LDPC), 0.90),
+        (replace(_vehicular(875, 5.2), mcs=LDPC), 0.90),
+        (Scenario("random", 5.2, 875, mcs=LDPC), 0.90),
         *(
             (replace(_vehicular(875, 25), mcs="16qam-1/2", packet_size=size), 0.90)
             for size in (200, 10_000)
@@ -75,6 +82,7 @@ ESTIMATOR_CASES = {
         _vehicular(100, 8),
         Scenario("random", snr_db=12),
         replace(_vehicular(100, 25), mcs="64qam-3/4"),
+        replace(_vehicular(875, 18), mcs="64qam-ldpc-2/3"),
         _WIDE_OFFSETS,
     ],
     "mobile": [
@@ -82,14 +90,36 @@ ESTIMATOR_CASES = {
         _vehicular(1750, 20),
         replace(_vehicular(875, 25), mcs="16qam-1/2"),
         replace(_vehicular(1750, 25), mcs="16qam-3/4"),
+        replace(_vehicular(1750, 21), mcs="64qam-ldpc-2/3"),
         replace(_WIDE_OFFSETS, doppler_hz=875),
     ],
 }
+#: Each case's SNR is where the search starts.
 SENSITIVITY_CASES = {
-    "ksp": (_vehicular(100, 0), ["chanest", "no-em", "pilots-only", "known-channel"]),
-    "mobile": (_vehicular(875, 0), ["chanest", "one-pass", "one-tap", "known-channel"]),
+    "ksp": [
+        (replace(_noise(0), mcs=LDPC), ["chanest", "no-feedback", "known-channel"]),
+        (
+            replace(_vehicular(100, 7), mcs=LDPC),
+            ["chanest", "no-feedback", "no-em", "pilots-only", "known-channel"],
+        ),
+        (_vehicular(100, 9), ["chanest"]),
+    ],
+    "mobile": [
+        (replace(_noise(0), mcs=LDPC), ["chanest", "no-feedback", "known-channel"]),
+        (
+            replace(_vehicular(875, 4), mcs=LDPC),
+            ["chanest", "no-feedback", "one-pass", "one-tap", "known-channel"],
+        ),
+        (_vehicular(875, 6), ["chanest"]),
+        (Scenario("random", 4, 875, mcs=LDPC), ["chanest"]),
+    ],
 }
-SENSITIVITY_SNRS_DB = (5, 6, 7, 8, 9, 10, 11, 12, 14, 17, 20)
+#: The search for an SNR takes steps of this size, so many at most, and halves the last one twice.
+SEARCH_STEP_DB, SEARCH_STEPS, SEARCH_HALVINGS = 1.0, 12, 2
+MODE_CHANNEL = replace(_noise(35), clock_ppm=40, packet_size=1500)
+MODE_PACKET_SIZES = (1, 1500, 10_000)
+#: About how far a mode lies from Shannon's limit, which only tells the search where to start
+LDPC_GAP_DB, CONVOLUTIONAL_GAP_DB = 1.0, 3.5
 
 
 def describe(scenario: Scenario, *, without: str = "") -> str:
@@ -137,8 +167,12 @@ class Runner:
         return {points[point]: tally for point, tally in measure(list(points), self.pool)}
 
 
+def _wrong(tally: Tally) -> str:
+    return f" ({tally.wrong} wrong)" * (tally.wrong > 0)
+
+
 def _delivered(tally: Tally) -> str:
-    return f"{tally.delivered / tally.sent:.1%}" + f" ({tally.wrong} wrong)" * (tally.wrong > 0)
+    return f"{tally.delivered / tally.sent:.1%}" + _wrong(tally)
 
 
 def _delivery_table(
@@ -180,28 +214,60 @@ def sensitivity(run: Runner) -> str:
     """The SNR that 90% delivery needs, interpolated between measured points."""
     rows = []
     for profile in run.profiles:
-        scenario, receivers = SENSITIVITY_CASES[profile]
-        for receiver in receivers:
-            needed = _snr_needed(run, (receiver, profile, scenario))
-            rows.append(
-                [f"`{profile}`", describe(scenario, without="snr_db"), f"`{receiver}`", needed]
-            )
+        for scenario, receivers in SENSITIVITY_CASES[profile]:
+            channel = describe(scenario, without="snr_db")
+            for receiver in receivers:
+                needed = _snr_needed(run, (receiver, profile, scenario))
+                rows.append([f"`{profile}`", channel, f"`{receiver}`", needed])
     return markdown.table(["Profile", "Channel", "Receiver", "SNR for 90%"], rows)
 
 
 def _snr_needed(run: Runner, case: Case, share: float = 0.9) -> str:
     receiver, profile, scenario = case
-    shares: list[float] = []
-    for index, snr_db in enumerate(SENSITIVITY_SNRS_DB):
+    total = Tally()
+    nearest: dict[bool, tuple[float, float]] = {}  # share and SNR, by whether the share is enough
+
+    def is_enough(snr_db: float) -> bool:
         (tally,) = run([(receiver, profile, replace(scenario, snr_db=snr_db))]).values()
-        shares.append(tally.delivered / tally.sent)
-        if shares[0] >= share:
-            return f"under {snr_db} dB"
-        if shares[-1] >= share:
-            return (
-                f"{np.interp(share, shares[-2:], (SENSITIVITY_SNRS_DB[index - 1], snr_db)):.1f} dB"
-            )
-    return f"over {SENSITIVITY_SNRS_DB[-1]} dB"
+        total.add(tally)
+        delivered = tally.delivered / tally.sent
+        nearest[delivered >= share] = delivered, snr_db
+        return delivered >= share
+
+    snr_db = scenario.snr_db
+    for _ in range(SEARCH_STEPS):
+        snr_db += -SEARCH_STEP_DB if is_enough(snr_db) else SEARCH_STEP_DB
+        if len(nearest) == 2:
+            for _ in range(SEARCH_HALVINGS):
+                is_enough((nearest[False][1] + nearest[True][1]) / 2)
+            shares, snrs_db = zip(nearest[False], nearest[True], strict=True)
+            return f"{np.interp(share, shares, snrs_db):z.1f} dB" + _wrong(total)
+    [(enough, (_, snr_db))] = nearest.items()
+    return f"{'under' if enough else 'over'} {snr_db:g} dB" + _wrong(total)
+
+
+def modes(run: Runner) -> str:
+    """Each mode's rate, the SNR that 90% delivery needs, and its delivery far above that."""
+
+    def scaled(size: int) -> Runner:
+        """Long packets are fewer, so that each point holds about as many bytes."""
+        return replace(run, packets=min(max(run.packets * 200 // size, 2), run.packets))
+
+    rows = []
+    for mcs in MODES:
+        bits = scoring.bits_a_symbol(mcs) * Fraction(mcs.rpartition("-")[2])
+        gap_db = LDPC_GAP_DB if "ldpc" in mcs else CONVOLUTIONAL_GAP_DB
+        clean = replace(MODE_CHANNEL, mcs=mcs)
+        start = replace(clean, snr_db=round(10 * math.log10(2**bits - 1) + gap_db))
+        needed, total = [], Tally()
+        for profile in run.profiles:
+            needed.append(_snr_needed(scaled(start.packet_size), ("chanest", profile, start)))
+            for size in MODE_PACKET_SIZES:
+                case = ("chanest", profile, replace(clean, packet_size=size))
+                total.add(scaled(size)([case])[case])
+        rows.append([f"`{mcs}`", f"{float(bits):.2f}", *needed, _delivered(total)])
+    columns = [f"`{profile}`: SNR for 90%" for profile in run.profiles]
+    return markdown.table(["Mode", "Bits a carrier", *columns, "At 35 dB"], rows)
 
 
 def targets(run: Runner) -> str:
@@ -229,7 +295,7 @@ def targets(run: Runner) -> str:
 
 def _waveform_checks(name: str, seed: int) -> list[tuple[str, str, str, bool]]:
     profile, rng = load_profile(name), seeded_rng("spectrum", seed)
-    bursts, _ = modulate(profile, Scenario.mcs, [rng.bytes(200 + HEADER_BYTES) for _ in range(100)])
+    bursts, _ = modulate(profile, LDPC, [rng.bytes(200 + HEADER_BYTES) for _ in range(100)])
     length = len(bursts[0])
     spectrum = np.sum(np.abs(np.fft.fft(bursts, 4 * length)) ** 2, axis=0)
     outside = np.abs(np.fft.fftfreq(4 * length, 1)) > 0.45
@@ -241,5 +307,5 @@ def _waveform_checks(name: str, seed: int) -> list[tuple[str, str, str, bool]]:
 
 
 TABLES: dict[str, Callable[[Runner], str]] = {
-    table.__name__: table for table in (peers, targets, estimators, sensitivity)
+    table.__name__: table for table in (peers, targets, estimators, sensitivity, modes)
 }
