@@ -22,26 +22,20 @@ constexpr double line_bandwidth = 1.0 / 64;
 constexpr double significant = 12;
 /// A surprise of this many variances restarts a line: the gain changed, or a tone came or went.
 constexpr double surprising = 40;
-
-/// Keeps sums of squares within a float's range. Returns the block's energy.
-float zero_bad_samples(cfloat* block)
-{
-    constexpr float largest_power = 1e26f;
-    if (const float total = energy(block, line_block); total < largest_power) {
-        return total;
-    }
-    std::replace_if(
-        block, block + line_block, [](cfloat x) { return !(power(x) < largest_power); }, 0);
-    return energy(block, line_block);
-}
+/// A tone that jumps by this share of its power may be keyed, and subtracting it would fill its
+/// pauses. It is left to the excisor until it has been steady for this many blocks.
+constexpr double keyed_jump = 0.1;
+constexpr int settling_blocks = 4;
 
 } // namespace
 
-line_canceller::line_canceller()
-    : d_lines(1), d_probe(probe_len, fft::forward), d_probe_window(probe_len),
-      d_probe_power(probe_len)
+line_canceller::line_canceller(bool cancel_dc, bool cancel_tones)
+    : d_cancels_tones(cancel_tones), d_lines(cancel_dc ? 1 : 0), d_probe(probe_len, fft::forward),
+      d_probe_window(probe_len), d_probe_power(probe_len)
 {
-    d_lines[0].is_dc = true;
+    if (cancel_dc) {
+        d_lines[0].is_dc = true;
+    }
     for (int n = 0; n < probe_len; ++n) {
         d_probe_window[n] = (1 - std::cos(2 * pi * n / probe_len)) / probe_len;
     }
@@ -61,6 +55,10 @@ void line_canceller::track(line& tracked, cfloat* block, double block_power)
 
     const double expected = tracked.amplitude_var + noise;
     if (tracked.is_new || power(innovation) > surprising * expected) {
+        const bool jumped = power(innovation) > keyed_jump * power(tracked.amplitude);
+        if (jumped && !tracked.is_dc && !tracked.is_new) {
+            tracked.unsteady_blocks = settling_blocks + 1;
+        }
         tracked.is_new = false;
         tracked.amplitude += innovation;
         tracked.amplitude_var = noise;
@@ -77,17 +75,22 @@ void line_canceller::track(line& tracked, cfloat* block, double block_power)
         tracked.amplitude_var *= noise / expected;
     }
 
-    const bool present = power(tracked.amplitude) > significant * tracked.amplitude_var;
+    tracked.unsteady_blocks = std::max(tracked.unsteady_blocks - 1, 0);
+    const bool present = tracked.unsteady_blocks == 0 &&
+                         power(tracked.amplitude) > significant * tracked.amplitude_var;
     tracked.idle_blocks = present ? 0 : std::min(tracked.idle_blocks + 1, probe_interval_blocks);
     const cfloat change = (present ? cfloat(tracked.amplitude) : 0) - tracked.subtracted;
+    tracked.subtracted += change;
     if (change != cfloat(0)) {
         add_scaled(-change, tracked.shape.data(), block, line_block);
     }
 }
 
-void line_canceller::process(cfloat* block)
+void line_canceller::process(cfloat* block, cfloat* with_tones)
 {
-    float block_energy = zero_bad_samples(block);
+    if (with_tones) {
+        std::copy_n(block, line_block, with_tones);
+    }
 
     // Take all the predictions out first, so that no line is noise to another.
     for (line& tracked : d_lines) {
@@ -99,11 +102,18 @@ void line_canceller::process(cfloat* block)
         tracked.subtracted = tracked.idle_blocks == 0 ? cfloat(tracked.amplitude) : 0;
         if (tracked.subtracted != cfloat(0)) {
             add_scaled(-tracked.subtracted, tracked.shape.data(), block, line_block);
-            block_energy = energy(block, line_block);
         }
     }
+    const float block_power = energy(block, line_block) / line_block;
     for (line& tracked : d_lines) {
-        track(tracked, block, block_energy / line_block);
+        track(tracked, block, block_power);
+        d_dc = tracked.is_dc ? tracked.subtracted : d_dc;
+    }
+    if (with_tones && d_dc != cfloat(0)) {
+        add_scaled(-d_dc, d_lines[0].shape.data(), with_tones, line_block);
+    }
+    if (!d_cancels_tones) {
+        return;
     }
 
     if (d_blocks_since_probe < probe_blocks) {

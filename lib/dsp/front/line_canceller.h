@@ -5,8 +5,7 @@
 
 namespace gr::chanest::dsp {
 
-/// Cleans a radio's samples: zeroes NaN, infinity and absurd values, and subtracts DC and up to
-/// four steady tones.
+/// Subtracts DC and up to four steady tones from finite samples.
 ///
 /// A notch filter would cost every burst a carrier. Here a Kalman filter follows each line's
 /// amplitude, trusting quiet stretches most, and a line is subtracted only while it stands
@@ -17,10 +16,14 @@ class line_canceller
 public:
     static constexpr int block_len = 256;
 
-    line_canceller();
+    line_canceller(bool cancel_dc, bool cancel_tones);
 
-    /// Cleans the stream's next block_len samples in place.
-    void process(cfloat* block);
+    /// Cleans the stream's next block_len samples in place. If `with_tones` is given, it gets
+    /// them without only their DC.
+    void process(cfloat* block, cfloat* with_tones);
+
+    /// What was subtracted from the last block as DC.
+    cfloat dc() const { return d_dc; }
 
 private:
     struct line {
@@ -34,12 +37,15 @@ private:
         double slope_var = 0;
         bool is_new = true;
         int idle_blocks = 0;
+        int unsteady_blocks = 0; ///< still to wait
         std::vector<cfloat> shape = std::vector<cfloat>(block_len, 1);
     };
 
     static void track(line& tracked, cfloat* block, double block_power);
     void look_for_tone();
 
+    bool d_cancels_tones;
+    cfloat d_dc = 0;
     std::vector<line> d_lines;
     fft d_probe;
     std::vector<cfloat> d_probe_window;

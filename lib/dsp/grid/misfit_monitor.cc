@@ -15,6 +15,13 @@ constexpr float uniform_in_square = 1 / 6.0f;
 /// The SINR that is left to cells that tell nothing: that of two unrelated values.
 constexpr float unrelated_sinr = 1 / unrelated_distance;
 
+/// The noise is far from white if the carriers that misfit hold this share of all the misfit.
+constexpr float coloured_share = 0.15f;
+/// A cell's own evidence is that of the carriers this near. Its carrier's counts as much again.
+constexpr int near_cells = 2;
+/// No SINR is raised by more than this, as few cells can lie near their points by chance.
+constexpr float most_correction = 10;
+
 /// A mean of `count` exponential values exceeds this about once in a thousand times.
 float chance_level(float count) { return 1 + 3 / std::sqrt(count) + 6 / count; }
 
@@ -22,13 +29,16 @@ float chance_level(float count) { return 1 + 3 / std::sqrt(count) + 6 / count; }
 
 float misfit_monitor::evidence::discount(float usual) const
 {
-    if (!(count > 0 && misfit > usual * count * chance_level(count))) {
-        return 1;
-    }
+    return count > 0 && misfit > usual * count * chance_level(count) ? correction(usual) : 1;
+}
+
+float misfit_monitor::evidence::correction(float usual) const
+{
     // The nearest point is often not the one sent, so the distance to it levels off at the ceiling
     // while the true error goes on growing.
     const float headroom = std::max(1 - misfit / ceiling, 0.0f);
-    const float lowest = std::min(count / misfit, unrelated_sinr * count / sinr);
+    const float lowest =
+        misfit > count ? std::min(count / misfit, unrelated_sinr * count / sinr) : 1;
     return std::max(headroom * usual * count / misfit, lowest);
 }
 
@@ -68,7 +78,7 @@ CHANEST_SIMD void misfit_monitor::measure(const resource_grid& grid, const equal
     }
 }
 
-CHANEST_SIMD void misfit_monitor::check_carriers(const equalized_cells& cells)
+CHANEST_SIMD bool misfit_monitor::check_carriers(const equalized_cells& cells)
 {
     const int width = d_misfit.width();
     float* count = d_scratch.data();
@@ -94,10 +104,42 @@ CHANEST_SIMD void misfit_monitor::check_carriers(const equalized_cells& cells)
     }
     // What all carriers share is left to the check of each symbol.
     const float usual = std::max(median(d_carrier_factors), 1.0f);
-    d_any_carrier = false;
+    d_carriers.resize(width);
+    float total = 0;
+    float misfitting = 0;
     for (int n = 0; n < width; n++) {
-        d_carrier_factors[n] = evidence{ count[n], misfit[n], ceiling[n], sinr[n] }.discount(usual);
-        d_any_carrier |= d_carrier_factors[n] < 1;
+        d_carriers[n] = { count[n], misfit[n], ceiling[n], sinr[n] };
+        d_carrier_factors[n] = d_carriers[n].discount(usual);
+        total += misfit[n];
+        misfitting += d_carrier_factors[n] < 1 ? misfit[n] : 0;
+    }
+    d_any_carrier = misfitting > 0;
+    return misfitting > coloured_share * total;
+}
+
+void misfit_monitor::map_symbol(equalized_cells& cells, int symbol)
+{
+    const int width = d_misfit.width();
+    const float* misfits = d_misfit.row(symbol);
+    const float* ceilings = d_ceiling.row(symbol);
+    float* sinrs = cells.sinr.row(symbol);
+    float* factors = d_cell_factors.row(symbol);
+    const float most = d_known_factors[symbol] < 1 ? d_known_factors[symbol] : most_correction;
+    for (int n = 0; n < width; n++) {
+        const evidence& carrier = d_carriers[n];
+        const float share = (2 * near_cells + 1) / std::max(carrier.count, 1.0f);
+        evidence sum{ share * carrier.count, share * carrier.misfit, share * carrier.ceiling,
+                      share * carrier.sinr };
+        for (int m = std::max(n - near_cells, 0); m < std::min(n + near_cells + 1, width); m++) {
+            sum.count += sinrs[m] > 0 ? 1 : 0;
+            sum.misfit += misfits[m];
+            sum.ceiling += ceilings[m] * sinrs[m];
+            sum.sinr += sinrs[m];
+        }
+        factors[n] = sum.misfit > 0 ? std::min(sum.correction(1), most) : 1;
+    }
+    for (int n = 0; n < width; n++) {
+        sinrs[n] *= factors[n];
     }
 }
 
@@ -139,11 +181,18 @@ void misfit_monitor::check(const resource_grid& grid, equalized_cells& cells)
     for (int k = 0; k < grid.n_symbols(); k++) {
         measure(grid, cells, k);
     }
-    check_carriers(cells);
+    d_mapped = check_carriers(cells);
     for (int k = 0; k < grid.n_symbols(); k++) {
         check_symbol(grid, cells, k);
     }
-    apply(grid, cells.sinr);
+    if (!d_mapped) {
+        apply(grid, cells.sinr);
+        return;
+    }
+    d_cell_factors.resize_like(cells.sinr);
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        map_symbol(cells, k);
+    }
 }
 
 CHANEST_SIMD void misfit_monitor::apply(const resource_grid& grid, cell_array<float>& weights) const
@@ -157,6 +206,12 @@ CHANEST_SIMD void misfit_monitor::apply(const resource_grid& grid, cell_array<fl
         const bool changes = d_any_carrier || of_data < 1 || of_known < 1;
         for (int a = 0; changes && a < weights.n_antennas(); a++) {
             float* row = weights.row(a, k);
+            if (d_mapped) {
+                std::transform(
+                    row, row + width, d_cell_factors.row(k), row,
+                    [](float weight, float factor) { return weight * std::min(factor, 1.0f); });
+                continue;
+            }
 #pragma omp simd
             for (int n = 0; n < width; n++) {
                 row[n] *= factors[n] * (ceilings[n] < unrelated_distance ? of_data : of_known);

@@ -10,6 +10,8 @@ namespace gr::chanest::dsp {
 ///
 /// Where cells lie further off than the SINR allows, an interferer has hit them or the estimate is
 /// wrong, for example because the pilots alias. Neither shows in an estimator's error variance.
+/// If some carriers hold much of all the misfit, the noise is far from white, and one figure for it
+/// wrongs the good cells too. Each cell's SINR then comes from its carrier and its neighbours.
 class misfit_monitor
 {
 public:
@@ -24,6 +26,8 @@ private:
     struct evidence {
         /// The factor for their SINR, if `usual` is the misfit to expect.
         float discount(float usual) const;
+        /// The same, whether or not chance explains the misfit. It may be above 1.
+        float correction(float usual) const;
 
         float count = 0;
         float misfit = 0;  ///< squared distance times SINR: 1 a cell, or less, if all is well
@@ -33,7 +37,9 @@ private:
 
     /// Fills a row of d_misfit and d_ceiling.
     void measure(const resource_grid& grid, const equalized_cells& cells, int symbol);
-    void check_carriers(const equalized_cells& cells);
+    /// Returns whether the noise is far from white.
+    bool check_carriers(const equalized_cells& cells);
+    void map_symbol(equalized_cells& cells, int symbol);
     void check_symbol(const resource_grid& grid, const equalized_cells& cells, int symbol);
 
     cell_array<float> d_misfit;
@@ -43,6 +49,9 @@ private:
     /// A wrong estimate may spoil a symbol's data and leave its pilots good, so each has a factor.
     std::vector<float> d_data_factors;
     std::vector<float> d_known_factors;
+    bool d_mapped = false;
+    cell_array<float> d_cell_factors; ///< if d_mapped, in place of those
+    std::vector<evidence> d_carriers;
     std::vector<float> d_scratch;
 };
 

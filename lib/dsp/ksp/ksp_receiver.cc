@@ -34,6 +34,10 @@ constexpr float good_prediction = 0.5f;
 /// A path that the preamble met in a fade shows up later as noise. At this factor the taps widen.
 constexpr float widening_noise = 2;
 
+/// A symbol with more than this many times the noise has been hit by something. Its estimate and
+/// its noise count for less in proportion, so that it does not spoil the symbols after it.
+constexpr float hit_noise = 4;
+
 /// In cycles a symbol. From here the interference between carriers, at -24 dB, limits dense QAM.
 constexpr double fast_fading = 0.05;
 
@@ -195,6 +199,13 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
             missing = found.missing;
         }
         iterations += found.iterations;
+        const float trust = hit_noise * d_noise_var / found.noise_var;
+        if (trust < 1 && symbol > 0) {
+            for (std::size_t tap = 0; tap < d_taps.size(); ++tap) {
+                d_taps[tap] = d_predicted[tap] + trust * (d_taps[tap] - d_predicted[tap]);
+            }
+            found.noise_var *= trust;
+        }
         d_noise_var += std::max(1.0f / (symbol + 2), slow_rate) * (found.noise_var - d_noise_var);
         d_noise_var = std::max(d_noise_var, least_noise);
         opening_noise = symbol < n_leading ? d_noise_var : opening_noise;

@@ -15,6 +15,14 @@ constexpr float threshold_within_burst = 0.25f;
 /// Channel tracking follows a slip of this many samples over a burst for nothing.
 constexpr double negligible_slip = 0.1;
 
+stream_cleaner::settings cleaning_for(const frame_format& format)
+{
+    stream_cleaner::settings wanted;
+    wanted.bandwidth = static_cast<double>(format.n_occupied()) / format.fft_len();
+    wanted.sweep_len = format.is_ksp() ? format.guard_len() : 0;
+    return wanted;
+}
+
 } // namespace
 
 burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_search)
@@ -22,64 +30,49 @@ burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_sear
                                        d_format.preamble_prefix() + d_format.preamble_period()),
       d_acquirer(d_format, wide_search), d_drift(d_format),
       d_lookback(d_detector.delay() + d_detector.step_len() + d_acquirer.reach_back()),
-      d_first(-d_lookback - d_format.preamble_period()), d_scan(-d_format.preamble_period()),
-      d_blind_until(d_first), d_payload_end(d_first)
+      d_cleaner(cleaning_for(d_format), d_lookback + d_format.preamble_period()),
+      d_scan(-d_format.preamble_period()), d_blind_until(d_scan - d_lookback),
+      d_payload_end(d_blind_until)
 {
-    d_samples.resize(-d_first); // silence before the stream, so that a burst may start at 0
 }
 
 void burst_synchronizer::push(span<const cfloat> samples)
 {
-    const std::int64_t needed = std::min(d_scan - d_lookback, d_open ? d_open->cut : d_scan);
-    if (needed - d_first > (d_end - d_first) * 3 / 4) {
-        std::copy(at(needed), at(d_end), d_samples.begin());
-        d_first = needed;
-    }
-    std::copy(samples.begin(), samples.end(), extend(samples.size()));
-    for (; d_clean_end + line_canceller::block_len <= d_end;
-         d_clean_end += line_canceller::block_len) {
-        d_canceller.process(&d_samples[d_clean_end - d_first]);
-    }
-}
-
-cfloat* burst_synchronizer::extend(std::size_t count)
-{
-    // The vector never shrinks, because growing one of complex numbers goes item by item.
-    const std::size_t used = d_end - d_first;
-    d_samples.resize(std::max(d_samples.size(), used + count));
-    d_end += count;
-    return d_samples.data() + used;
+    d_cleaner.release(std::min(d_scan - d_lookback, d_open ? d_open->cut : d_scan));
+    d_cleaner.push(samples);
 }
 
 void burst_synchronizer::finish()
 {
-    // Mirroring the last samples completes their block without a step in DC.
-    const std::int64_t end = d_end;
-    std::vector<cfloat> mirrored(line_canceller::block_len - (end - d_clean_end));
-    std::reverse_copy(at(end - mirrored.size()), at(end), mirrored.begin());
-    push(mirrored);
-
     const int silence = d_lookback + d_acquirer.retry_reach();
-    d_end = end;
-    std::fill_n(extend(silence), silence, 0);
-    d_clean_end = d_end;
-    d_stream_end = end;
+    d_cleaner.finish(silence);
+    d_stream_end = d_cleaner.end() - silence;
 }
 
+/// How far from its nominal end a burst may end, or be read.
 std::int64_t burst_synchronizer::margin(const found_burst& found) const
 {
     if (!d_drift.applies(found.n_symbols)) {
         return 0;
     }
-    return (found.end - found.cut) * drift_estimator::max_clock_offset + resampling_reach;
+    const double clock = found.drift ? found.drift->clock : drift_estimator::max_clock_offset;
+    return (found.end - found.cut) * std::abs(clock) + resampling_reach;
+}
+
+void burst_synchronizer::measure_drift(found_burst& found, std::int64_t intact_end)
+{
+    if (!found.drift && d_drift.applies(found.n_symbols)) {
+        const std::size_t count = std::min(found.end, intact_end) - found.cut;
+        found.drift = d_drift.estimate({ d_cleaner.at(found.cut), count }, found.link.frequency);
+    }
 }
 
 std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candidate()
 {
     const std::int64_t position = d_candidate->position;
     const auto failed = std::exchange(d_failed, std::nullopt);
-    const auto acquired = failed ? d_acquirer.retry(at(position), *d_candidate, *failed)
-                                 : d_acquirer.acquire(at(position), *d_candidate);
+    const auto acquired = failed ? d_acquirer.retry(d_cleaner.at(position), *d_candidate, *failed)
+                                 : d_acquirer.acquire(d_cleaner.at(position), *d_candidate);
     if (acquired && !acquired->fields && !failed) {
         d_failed = acquired;
         return std::nullopt;
@@ -103,18 +96,24 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
     const int period = d_format.preamble_period();
     // A burst is complete once the search is this near its end, if its samples are all there.
     const int tail = d_acquirer.reach() + d_lookback;
+    const std::int64_t clean_end = d_cleaner.end();
     for (;;) {
         const std::int64_t window = d_scan - d_detector.delay();
         if (d_open && !d_candidate && window >= d_open->end - margin(*d_open) - tail) {
-            if (d_open->end + margin(*d_open) > d_clean_end) {
+            if (d_open->end > clean_end) {
                 break;
             }
-            deliver(*std::exchange(d_open, std::nullopt), d_clean_end, burst, symbols);
+            measure_drift(*d_open, d_stream_end.value_or(d_open->end));
+            if (d_open->end + margin(*d_open) > clean_end) {
+                break;
+            }
+            deliver(*std::exchange(d_open, std::nullopt), d_stream_end.value_or(clean_end), burst,
+                    symbols);
             return true;
         }
         if (d_candidate) {
             const int reach = d_failed ? d_acquirer.retry_reach() : d_acquirer.reach();
-            if (d_candidate->position + reach > d_clean_end) {
+            if (d_candidate->position + reach > clean_end) {
                 break;
             }
             const std::optional<found_burst> found = acquire_candidate();
@@ -126,13 +125,13 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
             }
             continue;
         }
-        if (d_scan + d_detector.reach() > d_clean_end) {
+        if (d_scan + d_detector.reach() > clean_end) {
             break;
         }
         d_payload_end = d_open ? d_open->end - margin(*d_open) - period / 2 : d_payload_end;
         const float threshold =
             window < d_payload_end ? threshold_within_burst : burst_acquirer::least_metric;
-        const auto correlation = d_detector.advance(at(d_scan), threshold);
+        const auto correlation = d_detector.advance(d_cleaner.at(d_scan), threshold);
         if (correlation && window >= d_blind_until) {
             d_candidate = { window, *correlation, d_detector.peak_metric() };
         }
@@ -145,8 +144,36 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
     return false;
 }
 
-void burst_synchronizer::deliver(const found_burst& found, std::int64_t intact_end,
-                                 burst_info& burst, std::vector<cfloat>& symbols)
+/// Why the burst would be lost, if it is. Later stages may know a reason where this has none.
+const char* burst_synchronizer::likely_cause(const found_burst& found,
+                                             std::int64_t intact_end) const
+{
+    const sounding& link = found.link;
+    if (found.fields && found.n_symbols == 0) {
+        return "the header is of a waveform version that this release does not know";
+    }
+    if (found.fields && intact_end + margin(found) + d_format.guard_len() < found.end) {
+        return "the burst was cut short";
+    }
+    // What is left of an interferer looks like noise, paths and fading, so it comes before those.
+    const std::int64_t end = found.fields ? found.end : found.cut + d_acquirer.reach() / 2;
+    const auto [level, noise_var] = link.best();
+    const double noise = noise_var * level * (end - found.cut);
+    if (d_cleaner.removed(found.cut, std::min(end, intact_end)) > noise) {
+        return "interference hit the burst: impulses, or another transmitter in the band";
+    }
+    if (found.drift && found.drift->out_of_range) {
+        return "the sample clocks are more than 2,000 ppm apart: check both sample rates";
+    }
+    if (link.exceeds_guard) {
+        return "the paths span more than the guard";
+    }
+    return found.fields ? ""
+                        : "the header's CRC failed: too much noise or Doppler, or another profile";
+}
+
+void burst_synchronizer::deliver(found_burst found, std::int64_t intact_end, burst_info& burst,
+                                 std::vector<cfloat>& symbols)
 {
     const double rate = d_format.parameters().sample_rate;
     const sounding& link = found.link;
@@ -162,23 +189,14 @@ void burst_synchronizer::deliver(const found_burst& found, std::int64_t intact_e
     burst.first_path = link.first_path;
     burst.last_path = link.last_path;
     burst.mcs.clear();
-    if (link.exceeds_guard) {
-        burst.cause = "the paths span more than the guard";
-    }
-
-    const std::int64_t intact = intact_end - found.cut;
     if (found.n_symbols > 0) {
         burst.length = found.fields->length;
         burst.mcs = found.fields->scheme.name();
-        if (intact + margin(found) + d_format.guard_len() < burst.n_samples) {
-            burst.cause = "the burst was cut short";
-        }
-    } else if (found.fields) {
-        burst.cause = "the header is of a waveform version that this release does not know";
-    } else if (burst.cause.empty()) {
-        burst.cause = "the header's CRC failed: too much noise or Doppler, or another profile";
     }
+    measure_drift(found, intact_end);
+    burst.cause = likely_cause(found, intact_end);
 
+    const std::int64_t intact = intact_end - found.cut;
     // With half its symbols gone no packet decodes, and a forged length must not make work.
     burst.header_ok = found.n_symbols > 0 && 2 * intact > burst.n_samples;
     burst.n_symbols = burst.header_ok ? found.n_symbols : 1;
@@ -188,19 +206,17 @@ void burst_synchronizer::deliver(const found_burst& found, std::int64_t intact_e
         return;
     }
 
-    const cfloat* samples = at(found.cut);
+    const cfloat* samples = d_cleaner.at(found.cut);
     if (intact < burst.n_samples + margin(found)) {
         d_padded.assign(samples, samples + intact);
         d_padded.resize(burst.n_samples + margin(found));
         samples = d_padded.data();
     }
-    double clock = 0;
-    if (d_drift.applies(found.n_symbols)) {
-        clock = d_drift.estimate(samples, found.n_symbols, link.frequency);
-        burst.clock_ppm = 1e6 * clock;
-    }
+    const double clock = found.drift ? found.drift->clock : 0;
+    burst.clock_ppm = 1e6 * clock;
     const bool slips = std::abs(clock) * burst.n_samples > negligible_slip;
     cut_symbols(d_format, samples, link, slips ? clock : 0, symbols);
+    d_steps.process(symbols);
 }
 
 } // namespace gr::chanest::dsp

@@ -3,8 +3,9 @@
 
 #include <gnuradio/chanest/burst_info.h>
 
-#include "dsp/front/line_canceller.h"
+#include "dsp/front/gain_steps.h"
 #include "dsp/front/repetition_detector.h"
+#include "dsp/front/stream_cleaner.h"
 #include "dsp/link/burst_acquirer.h"
 #include "dsp/link/burst_grid.h"
 #include "dsp/link/drift_estimator.h"
@@ -38,32 +39,27 @@ private:
         std::optional<header> fields;
         int n_symbols = 0; ///< zero unless the header is one that can be received
         std::int64_t end = 0;
+        std::optional<drift_estimator::result> drift = {}; ///< once it has been measured
     };
 
-    const cfloat* at(std::int64_t position) const
-    {
-        return d_samples.data() + (position - d_first);
-    }
-    cfloat* extend(std::size_t count);
     std::optional<found_burst> acquire_candidate();
     std::int64_t margin(const found_burst& found) const;
-    void deliver(const found_burst& found, std::int64_t intact_end, burst_info& burst,
+    void measure_drift(found_burst& found, std::int64_t intact_end);
+    const char* likely_cause(const found_burst& found, std::int64_t intact_end) const;
+    void deliver(found_burst found, std::int64_t intact_end, burst_info& burst,
                  std::vector<cfloat>& symbols);
 
     const frame_format d_format;
-    line_canceller d_canceller;
     repetition_detector d_detector;
     burst_acquirer d_acquirer;
     drift_estimator d_drift;
     const int d_lookback; ///< samples that must be kept before d_scan
+    stream_cleaner d_cleaner;
+    gain_step_remover d_steps;
 
-    std::vector<cfloat> d_samples;
-    std::int64_t d_first;         ///< the position of d_samples[0]
-    std::int64_t d_end = 0;       ///< of the samples in it
-    std::int64_t d_clean_end = 0; ///< samples before this have been through d_canceller
-    std::int64_t d_scan;          ///< the detector's next step
-    std::int64_t d_blind_until;   ///< no burst can start before this
-    std::int64_t d_payload_end;   ///< of the last burst found
+    std::int64_t d_scan;        ///< the detector's next step
+    std::int64_t d_blind_until; ///< no burst can start before this
+    std::int64_t d_payload_end; ///< of the last burst found
     std::optional<std::int64_t> d_stream_end;
 
     std::optional<burst_acquirer::candidate> d_candidate; ///< waits for its header

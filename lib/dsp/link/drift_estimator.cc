@@ -4,7 +4,6 @@
 #include "dsp/common/vector_ops.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 namespace gr::chanest::dsp {
@@ -14,11 +13,15 @@ namespace {
 constexpr int group_symbols = 4;
 /// A shorter burst slips by about a sample at most, which the guard and the estimators absorb.
 constexpr int shortest_burst = 6000;
-/// The first estimate spans this many samples, over which the slip stays within the search.
+/// The first estimate spans this many samples.
 constexpr int first_span = 4096;
 /// The search tries this many steps of slip either way, each a quarter of the profile's peak width.
 constexpr int slip_steps = 8;
 constexpr double slip_step = 0.25;
+/// The first estimate also tries offsets up to this, far past any crystal's, to be able to name a
+/// wrong sample rate. One of those must make the profile this much sharper, as fading seldom does.
+constexpr double searched_clock_offset = 2 * drift_estimator::max_clock_offset;
+constexpr double convincing_sharpness = 1.3;
 
 } // namespace
 
@@ -34,12 +37,14 @@ bool drift_estimator::applies(int n_symbols) const
     return n_symbols >= 2 * group_symbols && n_symbols * d_format.symbol_len() >= shortest_burst;
 }
 
-void drift_estimator::add_group(const cfloat* samples, int first_symbol, double frequency,
+void drift_estimator::add_group(span<const cfloat> burst, int first_symbol, double frequency,
                                 double clock)
 {
     const int n = d_format.fft_len();
     const int start = d_format.symbol_start(first_symbol);
-    const int slip = std::lround((start + d_derotated.size() / 2.0) * clock);
+    const int slip = std::min<long>(std::lround((start + d_derotated.size() / 2.0) * clock),
+                                    burst.size() - d_derotated.size() - start);
+    const cfloat* samples = burst.data();
     const double level = std::sqrt(energy(samples + start + slip, d_derotated.size()) + 1e-37);
     shift_frequency(samples + start + slip, 1 / level, -frequency, d_derotated);
 
@@ -84,32 +89,46 @@ double drift_estimator::sharpness(double clock)
     return energy(d_total.data(), d_n_lags);
 }
 
-double drift_estimator::estimate(const cfloat* samples, int n_symbols, double frequency)
+double drift_estimator::sharpest(double centre, double step, int n_steps)
+{
+    std::vector<double> scores(2 * n_steps + 1);
+    for (int i = 0; i <= 2 * n_steps; ++i) {
+        scores[i] = sharpness(centre + (i - n_steps) * step);
+    }
+    const int best = std::max_element(scores.begin() + 1, scores.end() - 1) - scores.begin();
+    const double curvature = 2 * scores[best] - scores[best - 1] - scores[best + 1];
+    if (!(curvature > 0)) {
+        return centre;
+    }
+    const double between = (scores[best + 1] - scores[best - 1]) / (2 * curvature);
+    return centre + (best - n_steps + std::clamp(between, -1.0, 1.0)) * step;
+}
+
+drift_estimator::result drift_estimator::estimate(span<const cfloat> burst, double frequency)
 {
     double clock = 0;
     d_correlations.clear();
-    const int n_groups = n_symbols / group_symbols;
-    const int first_groups = std::max<int>(2, first_span / d_derotated.size());
+    const int group_len = d_derotated.size();
+    const int n_groups = (static_cast<int>(burst.size()) - d_format.symbol_start(0)) / group_len;
+    const int first_groups = std::max(2, first_span / group_len);
     for (int done = 0; done < n_groups;) {
         for (const int goal = std::min(n_groups, std::max(first_groups, 2 * done)); done < goal;
              ++done) {
-            add_group(samples, done * group_symbols, frequency, clock);
+            add_group(burst, done * group_symbols, frequency, clock);
         }
-
-        const double step = slip_step / (done * d_derotated.size());
-        std::array<double, 2 * slip_steps + 1> scores{};
-        for (int i = 0; i <= 2 * slip_steps; ++i) {
-            scores[i] = sharpness(clock + (i - slip_steps) * step);
+        const double step = slip_step / (done * group_len);
+        clock = sharpest(clock, step, slip_steps);
+        if (done == first_groups) {
+            // Past half a turn from group to group, the pilots cannot tell one offset from another.
+            const double widest = std::min(searched_clock_offset, 0.5 * d_n_lags / group_len);
+            const double far = sharpest(0, 2 * step, 1 + widest / (2 * step));
+            clock = sharpness(far) > convincing_sharpness * sharpness(clock) ? far : clock;
         }
-        const int best = std::max_element(scores.begin() + 1, scores.end() - 1) - scores.begin();
-        const double curvature = 2 * scores[best] - scores[best - 1] - scores[best + 1];
-        if (curvature > 0) {
-            const double between = (scores[best + 1] - scores[best - 1]) / (2 * curvature);
-            clock += (best - slip_steps + std::clamp(between, -1.0, 1.0)) * step;
-            clock = std::clamp(clock, -max_clock_offset, max_clock_offset);
+        if (std::abs(clock) > max_clock_offset) {
+            return { 0, true };
         }
     }
-    return clock;
+    return { clock, false };
 }
 
 } // namespace gr::chanest::dsp

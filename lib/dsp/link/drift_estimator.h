@@ -14,19 +14,25 @@ namespace gr::chanest::dsp {
 class drift_estimator
 {
 public:
-    static constexpr double max_clock_offset = 200e-6;
+    static constexpr double max_clock_offset = 2000e-6;
+
+    struct result {
+        double clock = 0;          ///< the burst's sample n lies at n (1 + clock)
+        bool out_of_range = false; ///< then `clock` is zero
+    };
 
     explicit drift_estimator(const frame_format& format);
 
     /// Whether a burst is long enough for its drift to matter, and to be measured.
     bool applies(int n_symbols) const;
 
-    /// The burst starts at `samples`, which reach far enough for max_clock_offset. Its carrier
-    /// is near `frequency`. Returns c such that the burst's sample n lies at n (1 + c).
-    double estimate(const cfloat* samples, int n_symbols, double frequency);
+    /// `burst` runs from where it is cut to its nominal end, or less if the rest is missing. Its
+    /// carrier is near `frequency`.
+    result estimate(span<const cfloat> burst, double frequency);
 
 private:
-    void add_group(const cfloat* samples, int first_symbol, double frequency, double clock);
+    void add_group(span<const cfloat> burst, int first_symbol, double frequency, double clock);
+    double sharpest(double centre, double step, int n_steps);
     double sharpness(double clock);
 
     const frame_format& d_format;

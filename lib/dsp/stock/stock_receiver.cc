@@ -12,82 +12,94 @@ namespace {
 /// payload gives in a long one.
 float stock_threshold(int window_len) { return std::clamp(5.5f / window_len, 0.04f, 0.5f); }
 
+stream_cleaner::settings cleaning_for(const stock_waveform& waveform)
+{
+    stream_cleaner::settings wanted;
+    const double n_carriers = waveform.data_columns(waveform.header_row()).size();
+    wanted.bandwidth = std::max(n_carriers / waveform.fft_len(), 0.01);
+    wanted.keep_original = true;
+    return wanted;
+}
+
 } // namespace
 
 stock_receiver::stock_receiver(stock_waveform::parameters parameters, int repair_tries)
     : d_waveform(std::move(parameters)),
       d_detector(d_waveform.fft_len() / 2, d_waveform.fft_len() / 2 + d_waveform.cp_len()),
       d_threshold(stock_threshold(d_detector.window_len())), d_acquisition(d_waveform),
-      d_demodulator(d_waveform, repair_tries), d_samples(2 * d_waveform.symbol_len()),
-      d_origin(-2 * d_waveform.symbol_len()), d_position(d_waveform.symbol_len()),
-      d_scan(d_position)
+      d_demodulator(d_waveform, repair_tries),
+      d_cleaner(cleaning_for(d_waveform), 2 * d_waveform.symbol_len()),
+      d_position(-d_waveform.symbol_len()), d_scan(d_position)
 {
 }
 
 void stock_receiver::push(span<const cfloat> samples)
 {
-    const auto spent = static_cast<std::ptrdiff_t>(horizon() - d_origin);
-    if (2 * spent > static_cast<std::ptrdiff_t>(d_samples.size())) {
-        d_samples.erase(d_samples.begin(), d_samples.begin() + spent);
-        d_origin += spent;
-        d_position -= spent;
-        d_scan -= spent;
-        d_window -= d_pending ? spent : 0;
-    }
-    const std::size_t kept = d_samples.size();
-    d_samples.resize(kept + samples.size());
-    std::transform(samples.begin(), samples.end(), d_samples.data() + kept,
-                   [](cfloat x) { return power(x) < 1e30F ? x : cfloat{}; });
+    d_cleaner.release(horizon());
+    d_cleaner.push(samples);
 }
 
 void stock_receiver::finish()
 {
     if (!std::exchange(d_finished, true)) {
-        d_samples.resize(d_samples.size() + 2 * d_waveform.symbol_len());
+        d_cleaner.finish(2 * d_waveform.symbol_len());
     }
 }
 
 std::int64_t stock_receiver::horizon() const
 {
-    const auto earliest = d_pending ? std::min(d_window, d_position) : d_position;
-    return d_origin + static_cast<std::int64_t>(earliest) - 2 * d_waveform.symbol_len();
+    return (d_pending ? std::min(d_window, d_position) : d_position) - 2 * d_waveform.symbol_len();
 }
 
-span<const cfloat> stock_receiver::from(std::size_t index) const
+/// Gives `read` each form of the burst's first `count` samples that differs, until it is content.
+template <class Reader>
+void stock_receiver::read_pending(std::size_t count, Reader&& read)
 {
-    return { d_samples.data() + index, d_samples.size() - index };
+    const span<const cfloat> cleaned(d_cleaner.at(d_window), count);
+    const span<const cfloat> original(d_cleaner.original(d_window), count);
+    if (read(cleaned) ||
+        (!std::equal(cleaned.begin(), cleaned.end(), original.begin()) && read(original))) {
+        return;
+    }
+    d_levelled.assign(cleaned.begin(), cleaned.end());
+    if (d_steps.process(d_levelled)) {
+        read(d_levelled);
+    }
 }
 
 bool stock_receiver::lock_next()
 {
     // The sync words and the header must fit, however late acquisition puts their windows.
-    const std::size_t head_len = d_waveform.cp_len() + d_waveform.fft_len() / 2 +
-                                 d_demodulator.samples_for(d_waveform.header_row() + 1);
+    const std::size_t header_len = d_demodulator.samples_for(d_waveform.header_row() + 1);
+    const std::int64_t head_len = d_waveform.cp_len() + d_waveform.fft_len() / 2 + header_len;
     if (d_scan < d_position) {
         d_detector.restart();
         d_scan = d_position;
     }
     for (;;) {
-        for (; !d_candidate && d_scan + d_detector.reach() <= d_samples.size();
+        for (; !d_candidate && d_scan + d_detector.reach() <= d_cleaner.end();
              d_scan += d_detector.step_len()) {
-            const auto peak = d_detector.advance(&d_samples[d_scan], d_threshold);
+            const auto peak = d_detector.advance(d_cleaner.at(d_scan), d_threshold);
             if (d_scan >= d_position + d_detector.delay()) {
                 d_position = d_scan - d_detector.delay();
                 d_candidate = peak;
             }
         }
-        if (!d_candidate || d_position + head_len > d_samples.size()) {
+        if (!d_candidate || d_position + head_len > d_cleaner.end()) {
             return false;
         }
-        const auto lock = d_acquisition.acquire(from(d_position), *std::exchange(d_candidate, {}));
+        const auto lock = d_acquisition.acquire({ d_cleaner.at(d_position), std::size_t(head_len) },
+                                                *std::exchange(d_candidate, {}));
         if (lock) {
             d_window = d_position + lock->window_offset;
             d_position = std::max(d_position, d_window + d_waveform.fft_len() / 2);
             d_pending = burst();
-            d_pending->first_sample =
-                d_origin + static_cast<std::int64_t>(d_window) - d_waveform.cp_len() / 2;
+            d_pending->first_sample = d_window - d_waveform.cp_len() / 2;
             d_pending->cfo_carriers = lock->cfo_carriers;
-            d_pending->header = d_demodulator.read_header(from(d_window), lock->cfo_carriers);
+            read_pending(header_len, [&](span<const cfloat> samples) {
+                d_pending->header = d_demodulator.read_header(samples, lock->cfo_carriers);
+                return d_pending->header.has_value();
+            });
             return true;
         }
     }
@@ -100,14 +112,18 @@ std::optional<stock_receiver::burst> stock_receiver::next()
     }
     if (const auto header = d_pending->header) {
         const int rows = d_waveform.rows(header->frame_bytes);
-        const std::size_t end = d_window + d_demodulator.samples_for(rows);
+        const std::size_t count = d_demodulator.samples_for(rows);
+        const std::int64_t end = d_window + count;
         d_pending->end_sample =
             d_pending->first_sample + static_cast<std::int64_t>(rows) * d_waveform.symbol_len();
-        if (end - d_window > max_burst_samples) {
+        if (count > max_burst_samples) {
             d_pending->header.reset();
-        } else if (end <= d_samples.size()) {
-            d_pending->payload =
-                d_demodulator.read_payload(from(d_window), d_pending->cfo_carriers, *header);
+        } else if (end <= d_cleaner.end()) {
+            read_pending(count, [&](span<const cfloat> samples) {
+                d_pending->payload =
+                    d_demodulator.read_payload(samples, d_pending->cfo_carriers, *header);
+                return !d_pending->payload.bytes.empty();
+            });
             if (!d_pending->payload.bytes.empty()) {
                 d_position = std::max(d_position, end - d_waveform.fft_len() / 2);
             }

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/front/gain_steps.h"
 #include "dsp/front/repetition_detector.h"
+#include "dsp/front/stream_cleaner.h"
 #include "dsp/stock/stock_acquisition.h"
 #include "dsp/stock/stock_demodulator.h"
 
@@ -12,7 +14,10 @@ namespace gr::chanest::dsp {
 ///
 /// Only a burst whose CRC holds is skipped over. After any other, the search goes on from its
 /// first sync word, so a wrong length delays the bursts behind it but hides none. At most one
-/// burst of the greatest length is kept. Samples that are not finite, or beyond 1e15, count as 0.
+/// burst of the greatest length is kept.
+///
+/// Data that is not scrambled can have peaks and tones of its own, which the front end takes for
+/// interference. So what fails on cleaned samples is tried again on the original ones.
 class stock_receiver
 {
 public:
@@ -41,7 +46,8 @@ public:
 
 private:
     bool lock_next();
-    span<const cfloat> from(std::size_t index) const;
+    template <class Reader>
+    void read_pending(std::size_t count, Reader&& read);
 
     stock_waveform d_waveform;
     repetition_detector d_detector;
@@ -49,14 +55,16 @@ private:
     stock_acquisition d_acquisition;
     stock_demodulator d_demodulator;
 
-    std::vector<cfloat> d_samples;
-    std::int64_t d_origin;             // where d_samples begins in the stream
-    std::size_t d_position;            // no burst starts before it; a symbol before it is kept too
-    std::size_t d_scan;                // the detector's next step
+    stream_cleaner d_cleaner;
+    gain_step_remover d_steps;
+    std::vector<cfloat> d_levelled;
+
+    std::int64_t d_position;           // no burst starts before it; a symbol before it is kept too
+    std::int64_t d_scan;               // the detector's next step
     std::optional<cfloat> d_candidate; // the correlation of one at d_position
     bool d_finished = false;
     std::optional<burst> d_pending; // has a header, and waits for the rest of its samples
-    std::size_t d_window = 0;       // the first FFT window of d_pending
+    std::int64_t d_window = 0;      // the first FFT window of d_pending
 };
 
 } // namespace gr::chanest::dsp

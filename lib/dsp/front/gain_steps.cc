@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/front/gain_steps.h"
+
+#include "dsp/common/polynomial_basis.h"
+#include "dsp/common/simd.h"
+#include "dsp/common/vector_ops.h"
+
+#include <numeric>
+
+namespace gr::chanest::dsp {
+namespace {
+
+constexpr int level_segment = 16;
+/// Of log2 of a segment's energy, which has about 13 independent samples: 1 / (13 ln(2)^2).
+constexpr double level_var = 0.16;
+
+/// A step is proposed where the means of this many segments on either side differ by 2.7 dB, which
+/// is 4.5 of their standard deviations, and is tested on this many.
+constexpr int proposing_segments = 8;
+constexpr float proposing_step = 0.9f;
+constexpr int testing_segments = 24;
+
+/// Squared errors, in units of level_var. A step must leave this much less than a cubic does: one
+/// of 6 dB leaves 40 less. It must itself leave no more than this for each segment.
+constexpr float step_evidence = 12;
+constexpr float step_misfit = 1.7f;
+/// The slope under a step is fitted only if it takes this much away, as it doubles the step's
+/// error.
+constexpr double slope_evidence = 6;
+
+/// More than 30 dB is no step in gain, but the start or the end of a signal.
+constexpr double largest_step = 1e3;
+
+CHANEST_SIMD void measure_levels(const cfloat* samples, span<float> levels)
+{
+    for (float& level : levels) {
+        simd<float> sum = {};
+        for (const cfloat* end = samples + level_segment; samples < end; samples += 4) {
+            sum += simd_at(samples) * simd_at(samples);
+        }
+        level = sum_lanes(sum);
+    }
+    for (float& level : levels) {
+        level = fast_log2(level + 1e-30f);
+    }
+}
+
+/// Divides the samples after a step by its amplitude. The step lies among the first `count`, and
+/// takes the power from `before` to `factor` times that. Each sample gets the mean of the two
+/// gains, weighted by how likely the step is to have come.
+void undo_step(span<cfloat> samples, int count, double before, double factor)
+{
+    std::vector<double> odds(count);
+    for (int n = 1; n < count; n++) {
+        odds[n] =
+            odds[n - 1] + std::log(factor) + power(samples[n - 1]) * (1 / factor - 1) / before;
+    }
+    const double most = *std::max_element(odds.begin(), odds.end());
+    double total = 0;
+    for (double& sum : odds) {
+        sum = total += std::exp(sum - most);
+    }
+    const float gain = 1 / std::sqrt(factor);
+    for (int n = 0; n < count; n++) {
+        samples[n] *= 1 + (gain - 1) * odds[n] / total;
+    }
+    copy_scaled(gain, samples.data() + count, samples.data() + count, samples.size() - count);
+}
+
+} // namespace
+
+std::pair<double, double> gain_step_remover::fit_step(int segment) const
+{
+    const int first = std::max(segment - testing_segments, 0);
+    const int count = std::min<int>(segment + testing_segments, d_levels.size()) - first;
+    const float* levels = &d_levels[first];
+    const std::vector<double> basis = window_polynomials(count, 4);
+
+    // What is left of the levels' and a unit step's squares and product, as polynomials come off.
+    const double after = first + count - segment;
+    double misfit = std::inner_product(levels, levels + count, levels, 0.0);
+    double shared = std::accumulate(levels + segment - first, levels + count, 0.0);
+    double norm = after;
+    double step = 0;
+    double step_fit = 0;
+    for (int degree = 0; degree < 4; degree++) {
+        const double* row = &basis[degree * count];
+        const double of_levels = std::inner_product(row, row + count, levels, 0.0);
+        const double of_step = std::accumulate(row + segment - first, row + count, 0.0);
+        misfit -= of_levels * of_levels;
+        shared -= of_levels * of_step;
+        norm -= of_step * of_step;
+        const double fit = misfit - shared * shared / norm;
+        if (degree == 0 || (degree == 1 && fit < step_fit - slope_evidence * level_var)) {
+            step = shared / norm;
+            step_fit = fit;
+        }
+    }
+    const bool fits = step_fit < step_misfit * level_var * count;
+    return { std::exp2(step), fits ? (misfit - step_fit) / level_var : 0 };
+}
+
+bool gain_step_remover::process(span<cfloat> burst)
+{
+    const int n_segments = burst.size() / level_segment;
+    d_levels.resize(n_segments);
+    measure_levels(burst.data(), d_levels);
+    // The sum of the levels from `segment` on, less that of as many before it.
+    const auto rise_at = [&](int segment, int count) {
+        const float* at = &d_levels[segment];
+        return std::accumulate(at, at + count, 0.0f) - std::accumulate(at - count, at, 0.0f);
+    };
+    const auto size_at = [&](int segment) {
+        const int count = std::min({ proposing_segments, segment, n_segments - segment });
+        return std::abs(rise_at(segment, count)) / std::sqrt(float(count) * proposing_segments);
+    };
+
+    bool found = false;
+    constexpr int edge = 2; // segments that undo_step() searches to either side
+    for (int segment = edge; segment + edge <= n_segments; segment += edge) {
+        if (size_at(segment) < proposing_step) {
+            continue;
+        }
+        const int last = std::min(segment + proposing_segments, n_segments - edge);
+        int best = std::max(segment - 1, edge);
+        for (int other = segment; other <= last; other++) {
+            best = size_at(other) > size_at(best) ? other : best;
+        }
+        segment = std::max(best, segment + edge);
+        const auto [factor, evidence] = fit_step(best);
+        if (evidence > step_evidence && factor < largest_step && factor > 1 / largest_step) {
+            const int start = (best - edge) * level_segment;
+            const int n_before = std::min(best, proposing_segments) * level_segment;
+            const double before =
+                mean_power(burst.subspan(best * level_segment - n_before, n_before));
+            undo_step(burst.subspan(start, burst.size() - start), 2 * edge * level_segment,
+                      before + 1e-30, factor);
+            // Only as far as the next test reads would do, but steps are rare.
+            measure_levels(burst.data(), d_levels);
+            found = true;
+        }
+    }
+    return found;
+}
+
+} // namespace gr::chanest::dsp

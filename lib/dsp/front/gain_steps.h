@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common/types.h"
+
+namespace gr::chanest::dsp {
+
+/// Finds steps in a burst's level, as a radio's gain control makes them, and undoes them to the
+/// sample. A channel estimator follows a step too slowly, and one within a symbol spreads each
+/// carrier over its neighbours.
+///
+/// The samples must be like noise. A step counts only where it explains the power around it much
+/// better than any smooth curve does, so fading is left alone. That takes about 4 dB.
+class gain_step_remover
+{
+public:
+    /// Brings all of `burst` to the gain that it starts with. Returns whether there was a step.
+    bool process(span<cfloat> burst);
+
+private:
+    /// The factor in power of a step before `segment`, and how much better it fits than fading.
+    std::pair<double, double> fit_step(int segment) const;
+
+    std::vector<float> d_levels; ///< log2 of each segment's energy
+};
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/front/impulse_blanker.h"
+
+#include "dsp/common/simd.h"
+#include "dsp/common/vector_ops.h"
+
+#include <array>
+
+namespace gr::chanest::dsp {
+namespace {
+
+constexpr int side = impulse_blanker::side_segments;
+
+/// A segment with this many times the level holds an impulse. Eight samples of a Gaussian signal
+/// get there less than once in a million, even if fading leaves them half their bandwidth.
+constexpr float impulse_over_level = 8;
+
+/// In and beside such a segment, a sample with this many times the level is more impulse than
+/// signal. One in 150 of the signal's own is.
+constexpr float blanked_over_level = 5;
+
+inline int count_under(const float* energies, int count, float level)
+{
+    int under = 0;
+    for (int i = 0; i < count; i++) {
+        under += energies[i] < level ? 1 : 0;
+    }
+    return under;
+}
+
+inline bool is_over_side(float energy, const float* first)
+{
+    return 2 * count_under(first, side, energy / impulse_over_level) > side;
+}
+
+float median_of_side(const float* first)
+{
+    std::array<float, side> energies;
+    std::copy_n(first, side, energies.begin());
+    return median(energies);
+}
+
+} // namespace
+
+/// Fills d_energies. Returns true if no segment can be over its past, as most often none is.
+CHANEST_SIMD bool impulse_blanker::is_steady(const cfloat* samples, int n_segments)
+{
+    float* energies = d_energies.data();
+    const cfloat* next = samples - side_len();
+    float most = 0;
+    for (int i = 0; i < side + n_segments; i++) {
+        simd<float> sum = {};
+        for (const cfloat* end = next + d_segment_len; next < end; next += 4) {
+            sum += simd_at(next) * simd_at(next);
+        }
+        energies[i] = sum_lanes(sum);
+        most = std::max(most, energies[i]);
+    }
+    return 2 * count_under(energies, side + n_segments, most / impulse_over_level) <= side;
+}
+
+impulse_blanker::result impulse_blanker::process(cfloat* samples, int count)
+{
+    const int n_segments = count / d_segment_len;
+    d_energies.resize(side + n_segments);
+    result done{ count, 0 };
+    if (is_steady(samples, n_segments)) {
+        return done;
+    }
+    const float* energies = &d_energies[side];
+    for (int i = 0; i < n_segments; i++) {
+        if (!is_over_side(energies[i], energies + i - side)) {
+            continue;
+        }
+        const int first = std::max(i - 1, 0) * d_segment_len;
+        if (i + side >= n_segments) {
+            done.n_done = first;
+            break;
+        }
+        if (is_over_side(energies[i], energies + i + 1)) {
+            const float level =
+                std::max(median_of_side(energies + i - side), median_of_side(energies + i + 1));
+            const float limit = blanked_over_level * level / d_segment_len;
+            for (int n = first; n < (i + 2) * d_segment_len; n++) {
+                if (power(samples[n]) > limit) {
+                    done.removed += power(samples[n]);
+                    samples[n] = 0;
+                }
+            }
+        }
+    }
+    return done;
+}
+
+} // namespace gr::chanest::dsp
