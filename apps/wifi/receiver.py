@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-from gnuradio.chanest import estimators
+from gnuradio.chanest import clean_stream, estimators
 
 from . import coding, sync
 from .standard import (
@@ -109,14 +109,14 @@ def decode_packet(samples: np.ndarray, lock: sync.Lock, origin: int) -> Packet |
 
 
 def receive(chunks: Iterable[np.ndarray]) -> Iterator[Packet]:
-    """Every legacy packet in a stream at 20 MS/s. Samples that are not finite count as zero."""
+    """Every legacy packet in a stream at 20 MS/s. It passes the front end first."""
     # Whatever is searched has room for the longest packet behind it, and a margin before it.
     margin = 4 * SYMBOL_LEN
     room = MAX_PACKET_LEN + margin
     samples = np.zeros(2 * margin, complex)
     origin = last_lock = -len(samples)
-    for chunk in chain(chunks, [np.zeros(room)]):
-        samples = np.concatenate([samples, np.where(np.isfinite(chunk), chunk, 0)])
+    for chunk in chain(clean_stream(chunks, len(DATA_CARRIERS) / FFT_LEN), [np.zeros(room)]):
+        samples = np.concatenate([samples, chunk])
         searched = len(samples) - room
         if searched <= margin:
             continue

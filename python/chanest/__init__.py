@@ -14,6 +14,7 @@ from ._chanest import (
     decode_convolutional,
     delay_profile,
     doubly_selective_channel,
+    front_end,
     grid_receiver,
     kalman_detector,
     ksp_em_estimator,
@@ -25,6 +26,7 @@ from ._chanest import (
     profile,
 )
 from .channel import apply_channel
+from .cleaning import clean_stream
 from .link import MODES, link_rx, link_tx
 from .profiles import load_profile, save_profile
 from .stock_ofdm import ofdm_rx
@@ -37,12 +39,14 @@ __all__ = [
     "bem_em_estimator",
     "bounds",
     "burst_sync",
+    "clean_stream",
     "cp_framer",
     "cyclic_cfo_estimator",
     "decode_convolutional",
     "delay_profile",
     "doubly_selective_channel",
     "estimators",
+    "front_end",
     "grid_receiver",
     "kalman_detector",
     "ksp_em_estimator",

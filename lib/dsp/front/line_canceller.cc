@@ -5,7 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <utility>
 
 namespace gr::chanest::dsp {
 namespace {
@@ -80,19 +80,26 @@ void line_canceller::track(line& tracked, cfloat* block, double block_power)
                          power(tracked.amplitude) > significant * tracked.amplitude_var;
     tracked.idle_blocks = present ? 0 : std::min(tracked.idle_blocks + 1, probe_interval_blocks);
     const cfloat change = (present ? cfloat(tracked.amplitude) : 0) - tracked.subtracted;
-    tracked.subtracted += change;
     if (change != cfloat(0)) {
         add_scaled(-change, tracked.shape.data(), block, line_block);
     }
 }
 
-void line_canceller::process(cfloat* block, cfloat* with_tones)
+void line_canceller::process(cfloat* block)
 {
-    if (with_tones) {
-        std::copy_n(block, line_block, with_tones);
+    // Take all the predictions out first, so that no line is noise to another.
+    if (std::exchange(d_predicts, false)) {
+        add_scaled(-1, d_prediction.data(), block, line_block);
+        std::fill(d_prediction.begin(), d_prediction.end(), 0);
+    }
+    const float block_power = energy(block, line_block) / line_block;
+    for (line& tracked : d_lines) {
+        track(tracked, block, block_power);
+    }
+    if (d_cancels_tones) {
+        probe(block);
     }
 
-    // Take all the predictions out first, so that no line is noise to another.
     for (line& tracked : d_lines) {
         if (!tracked.is_dc) {
             tracked.amplitude *= phasor(tracked.frequency * line_block);
@@ -101,21 +108,14 @@ void line_canceller::process(cfloat* block, cfloat* with_tones)
         }
         tracked.subtracted = tracked.idle_blocks == 0 ? cfloat(tracked.amplitude) : 0;
         if (tracked.subtracted != cfloat(0)) {
-            add_scaled(-tracked.subtracted, tracked.shape.data(), block, line_block);
+            add_scaled(tracked.subtracted, tracked.shape.data(), d_prediction.data(), line_block);
+            d_predicts = true;
         }
     }
-    const float block_power = energy(block, line_block) / line_block;
-    for (line& tracked : d_lines) {
-        track(tracked, block, block_power);
-        d_dc = tracked.is_dc ? tracked.subtracted : d_dc;
-    }
-    if (with_tones && d_dc != cfloat(0)) {
-        add_scaled(-d_dc, d_lines[0].shape.data(), with_tones, line_block);
-    }
-    if (!d_cancels_tones) {
-        return;
-    }
+}
 
+void line_canceller::probe(const cfloat* block)
+{
     if (d_blocks_since_probe < probe_blocks) {
         const int first = d_blocks_since_probe * line_block;
         multiply_items(block, &d_probe_window[first], d_probe.in() + first, line_block);

@@ -18,12 +18,11 @@ public:
 
     line_canceller(bool cancel_dc, bool cancel_tones);
 
-    /// Cleans the stream's next block_len samples in place. If `with_tones` is given, it gets
-    /// them without only their DC.
-    void process(cfloat* block, cfloat* with_tones);
+    /// Cleans the stream's next block_len samples in place.
+    void process(cfloat* block);
 
-    /// What was subtracted from the last block as DC.
-    cfloat dc() const { return d_dc; }
+    /// The lines in those samples, as far as the blocks before them tell.
+    const std::vector<cfloat>& prediction() const { return d_prediction; }
 
 private:
     struct line {
@@ -42,11 +41,13 @@ private:
     };
 
     static void track(line& tracked, cfloat* block, double block_power);
+    void probe(const cfloat* block);
     void look_for_tone();
 
     bool d_cancels_tones;
-    cfloat d_dc = 0;
     std::vector<line> d_lines;
+    std::vector<cfloat> d_prediction = std::vector<cfloat>(block_len);
+    bool d_predicts = false; ///< anything but zeros
     fft d_probe;
     std::vector<cfloat> d_probe_window;
     std::vector<float> d_probe_power;

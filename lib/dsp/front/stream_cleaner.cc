@@ -41,36 +41,45 @@ stream_cleaner::stream_cleaner(const settings& wanted, int lead)
       d_block_len(std::max(d_frame_len, line_canceller::block_len)),
       d_canceller(wanted.cancel_dc, wanted.remove_narrowband),
       d_excisor(d_frame_len, wanted.bandwidth),
-      d_blanker(frame_len_for(wanted.bandwidth) / segments_per_frame),
-      d_buffer(std::max({ lead, d_blanker.side_len(), d_frame_len }))
+      d_blanker(frame_len_for(wanted.bandwidth) / segments_per_frame), d_forms{
+          sample_buffer(lead), sample_buffer(lead),
+          sample_buffer(std::max({ lead, d_blanker.side_len(), d_frame_len }))
+      }
 {
-    if (wanted.keep_original) {
-        d_original.emplace(lead);
-    }
 }
 
 void stream_cleaner::push(span<const cfloat> samples)
 {
-    std::copy(samples.begin(), samples.end(), d_buffer.extend(samples.size()));
-    while (d_next_block + d_block_len <= d_buffer.end()) {
-        clean_block();
+    constexpr int step = line_canceller::block_len;
+    for (const cfloat* next = samples.begin(); next < samples.end();) {
+        const int done = d_input_end % step;
+        const int count = std::min<std::ptrdiff_t>(step - done, samples.end() - next);
+        cfloat* added = d_forms[clean].extend(count);
+        std::copy_n(next, count, added);
+        zero_bad_samples(added, count);
+        if (d_settings.keep_all_forms) {
+            std::copy_n(added, count, d_forms[raw].extend(count));
+            std::transform(added, added + count, &d_canceller.prediction()[done],
+                           d_forms[prompt].extend(count), std::minus<>());
+        }
+        next += count;
+        d_input_end += count;
+        if (done + count == step) {
+            d_canceller.process(added - done);
+        }
+        if (d_input_end % d_block_len == 0) {
+            clean_block();
+        }
     }
 }
 
 void stream_cleaner::clean_block()
 {
-    cfloat* block = d_buffer.at(d_next_block);
-    zero_bad_samples(block, d_block_len);
-    cfloat* original = d_original ? d_original->extend(d_block_len) : nullptr;
-    for (int done = 0; done < d_block_len; done += line_canceller::block_len) {
-        d_canceller.process(block + done, original ? original + done : nullptr);
-    }
-    d_next_block += d_block_len;
-
+    cfloat* block = d_forms[clean].at(d_input_end - d_block_len);
     float removed = d_settings.remove_narrowband ? d_excisor.process(block, d_block_len) : 0;
-    impulse_blanker::result blanked{ int(d_next_block - d_excisor.pending() - d_clean_end), 0 };
+    impulse_blanker::result blanked{ int(d_input_end - d_excisor.pending() - d_clean_end), 0 };
     if (d_settings.blank_impulses) {
-        blanked = d_blanker.process(d_buffer.at(d_clean_end), blanked.n_done);
+        blanked = d_blanker.process(d_forms[clean].at(d_clean_end), blanked.n_done);
     }
     if (removed += blanked.removed; removed > 0) {
         d_removals.emplace_back(d_clean_end, removed);
@@ -80,19 +89,21 @@ void stream_cleaner::clean_block()
 
 void stream_cleaner::finish(int silence)
 {
-    // What follows the stream is its DC alone, until nothing is held back.
-    const std::int64_t end = d_buffer.end();
-    const int held = 2 * d_block_len + d_frame_len + d_blanker.side_len();
-    push(std::vector<cfloat>(held + silence, d_canceller.dc()));
-    d_clean_end = end + silence;
-    std::fill_n(d_buffer.at(end), silence, 0);
+    // The lines go on after the stream, until nothing is held back.
+    const std::int64_t end = d_input_end;
+    while (d_clean_end < end + silence) {
+        const std::vector<cfloat>& lines = d_canceller.prediction();
+        push(std::vector(lines.begin() + d_input_end % lines.size(), lines.end()));
+    }
+    d_input_end = d_clean_end = end + silence;
+    std::fill_n(d_forms[clean].at(end), silence, 0);
 }
 
 void stream_cleaner::release(std::int64_t position)
 {
-    d_buffer.release(std::min(position, d_clean_end - std::max(d_blanker.side_len(), d_frame_len)));
-    if (d_original) {
-        d_original->release(std::min(position, d_clean_end));
+    const std::int64_t needed = d_clean_end - std::max(d_blanker.side_len(), d_frame_len);
+    for (int kind = d_settings.keep_all_forms ? prompt : clean; kind <= clean; kind++) {
+        d_forms[kind].release(std::min(position, needed));
     }
     while (!d_removals.empty() && d_removals.front().first + d_block_len <= position) {
         d_removals.pop_front();

@@ -6,8 +6,8 @@
 #include "dsp/front/narrowband_excisor.h"
 #include "dsp/front/sample_buffer.h"
 
+#include <array>
 #include <deque>
-#include <optional>
 
 namespace gr::chanest::dsp {
 
@@ -30,8 +30,14 @@ public:
         bool cancel_dc = true;
         bool remove_narrowband = true;
         bool blank_impulses = true;
-        /// For original().
-        bool keep_original = false;
+        bool keep_all_forms = false;
+    };
+
+    /// The first two forms of the stream have no delay. They need settings::keep_all_forms.
+    enum form {
+        prompt, ///< without the DC and tones that earlier samples foretell
+        raw,    ///< without NaN alone
+        clean
     };
 
     /// at() reaches `lead` zeros before the stream.
@@ -43,11 +49,12 @@ public:
     /// Nothing before `position` will be asked for again.
     void release(std::int64_t position);
 
-    /// Samples before this position are clean.
-    std::int64_t end() const { return d_clean_end; }
-    const cfloat* at(std::int64_t position) const { return d_buffer.at(position); }
-    /// The same without only NaN and DC, for a signal that may have peaks or tones of its own.
-    const cfloat* original(std::int64_t position) const { return d_original->at(position); }
+    /// Samples before this position are there.
+    std::int64_t end(form kind = clean) const { return kind == clean ? d_clean_end : d_input_end; }
+    const cfloat* at(std::int64_t position, form kind = clean) const
+    {
+        return d_forms[kind].at(position);
+    }
     /// The energy of the impulses and passing interferers that were taken from about `first` to
     /// `last`. Some of the signal went with them, which is not so for DC and steady tones.
     double removed(std::int64_t first, std::int64_t last) const;
@@ -61,9 +68,8 @@ private:
     line_canceller d_canceller;
     narrowband_excisor d_excisor;
     impulse_blanker d_blanker;
-    sample_buffer d_buffer;
-    std::optional<sample_buffer> d_original;
-    std::int64_t d_next_block = 0;
+    std::array<sample_buffer, 3> d_forms;
+    std::int64_t d_input_end = 0;
     std::int64_t d_clean_end = 0;
     /// The energy that each step took, if any, with the position at which it began.
     std::deque<std::pair<std::int64_t, float>> d_removals;

@@ -15,7 +15,8 @@ constexpr float uniform_in_square = 1 / 6.0f;
 /// The SINR that is left to cells that tell nothing: that of two unrelated values.
 constexpr float unrelated_sinr = 1 / unrelated_distance;
 
-/// The noise is far from white if the carriers that misfit hold this share of all the misfit.
+/// The noise is far from white if this many carriers misfit, and hold this share of all the misfit.
+constexpr int coloured_carriers = 2;
 constexpr float coloured_share = 0.15f;
 /// A cell's own evidence is that of the carriers this near. Its carrier's counts as much again.
 constexpr int near_cells = 2;
@@ -107,14 +108,16 @@ CHANEST_SIMD bool misfit_monitor::check_carriers(const equalized_cells& cells)
     d_carriers.resize(width);
     float total = 0;
     float misfitting = 0;
+    int n_misfitting = 0;
     for (int n = 0; n < width; n++) {
         d_carriers[n] = { count[n], misfit[n], ceiling[n], sinr[n] };
         d_carrier_factors[n] = d_carriers[n].discount(usual);
         total += misfit[n];
         misfitting += d_carrier_factors[n] < 1 ? misfit[n] : 0;
+        n_misfitting += d_carrier_factors[n] < 1 ? 1 : 0;
     }
-    d_any_carrier = misfitting > 0;
-    return misfitting > coloured_share * total;
+    d_any_carrier = n_misfitting > 0;
+    return n_misfitting >= coloured_carriers && misfitting > coloured_share * total;
 }
 
 void misfit_monitor::map_symbol(equalized_cells& cells, int symbol)

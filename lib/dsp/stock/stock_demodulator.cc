@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/stock/stock_demodulator.h"
 
+#include "dsp/common/vector_ops.h"
+
+#include <limits>
+
 namespace gr::chanest::dsp {
 namespace {
 
@@ -11,6 +15,9 @@ constexpr int payload_kind = 1;
 /// Only cancelling gains from the passes after the second.
 constexpr int stock_header_passes = 2;
 constexpr int stock_payload_passes = 4;
+
+/// Symbols whose powers differ by more than noise or the data can make them.
+constexpr float stepped_level = 1.7f;
 
 } // namespace
 
@@ -37,11 +44,31 @@ void stock_demodulator::begin_grid(const constellation& points)
     }
 }
 
-bool stock_demodulator::receive(span<const cfloat> samples, double cfo_carriers,
-                                soft_decoder* decoder, int max_passes)
+void stock_demodulator::demodulate(span<const cfloat> samples, double cfo_carriers)
 {
     d_cells.resize(std::size_t(d_grid.n_symbols()) * d_grid.width());
     d_demodulator.demodulate(d_grid, samples, cfo_carriers / d_waveform.fft_len(), 0, d_cells);
+}
+
+bool stock_demodulator::level_symbols()
+{
+    float least = std::numeric_limits<float>::max();
+    float most = 0;
+    for (int k = 0; k < d_grid.n_symbols(); k++) {
+        const span<cfloat> row = span<cfloat>(d_cells).row(k, d_grid.width());
+        const float level = mean_power(row) / d_grid.mean_energy(k);
+        copy_scaled(level > 0 ? 1 / std::sqrt(level) : 0, row.data(), row.data(), row.size());
+        // The last symbol may be nearly empty, and then noise decides its level.
+        if (k + 1 < d_grid.n_symbols()) {
+            least = std::min(least, level);
+            most = std::max(most, level);
+        }
+    }
+    return most > stepped_level * least;
+}
+
+bool stock_demodulator::receive(soft_decoder* decoder, int max_passes)
+{
     frame_job job{ d_grid, d_cells, d_estimator, decoder };
     job.max_passes = max_passes;
     return d_receiver.receive(job);
@@ -52,7 +79,8 @@ std::optional<stock_header_codec::fields> stock_demodulator::read_header(span<co
 {
     begin_grid(d_header_points);
     d_allocation.add_entry(d_grid, d_waveform.cp_len(), 0, header_kind, d_header_points.scale());
-    receive(samples, cfo_carriers, nullptr, stock_header_passes);
+    demodulate(samples, cfo_carriers);
+    receive(nullptr, stock_header_passes);
     return d_header_codec.decode(d_receiver.soft_bits(d_grid).subspan(
         0, d_header_codec.unknown_cells() * d_header_points.bits()));
 }
@@ -82,11 +110,17 @@ stock_demodulator::payload stock_demodulator::read_payload(span<const cfloat> sa
         const cdouble correlation = d_demodulator.prefix_correlation(d_grid, samples);
         cfo_carriers += std::arg(correlation * phasor(-cfo_carriers)) / (2 * pi);
     }
-    if (receive(samples, cfo_carriers, &d_payload_codec, stock_payload_passes)) {
-        return { d_payload_codec.bytes(), 0 };
-    }
-    const int repaired = d_payload_codec.repair(d_receiver.soft_bits(d_grid).subspan(0, bits));
-    return repaired > 0 ? payload{ d_payload_codec.bytes(), repaired } : payload{};
+    demodulate(samples, cfo_carriers);
+    const auto decode = [&]() -> payload {
+        if (receive(&d_payload_codec, stock_payload_passes)) {
+            return { d_payload_codec.bytes(), 0 };
+        }
+        const int repaired = d_payload_codec.repair(d_receiver.soft_bits(d_grid).subspan(0, bits));
+        return repaired > 0 ? payload{ d_payload_codec.bytes(), repaired } : payload{};
+    };
+    // The estimator expects a smooth channel, which a step in the radio's gain is not.
+    const payload found = decode();
+    return found.bytes.empty() && level_symbols() ? decode() : found;
 }
 
 } // namespace gr::chanest::dsp

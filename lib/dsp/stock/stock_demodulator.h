@@ -34,9 +34,11 @@ public:
 private:
     /// Makes d_grid the sync words, with known values on the scale of `points`.
     void begin_grid(const constellation& points);
-    /// Runs the loop on d_grid, and returns whether the decoder's check held.
-    bool receive(span<const cfloat> samples, double cfo_carriers, soft_decoder* decoder,
-                 int max_passes);
+    void demodulate(span<const cfloat> samples, double cfo_carriers);
+    /// Gives all symbols of d_cells one power, and returns whether they differed much.
+    bool level_symbols();
+    /// Runs the loop on d_cells, and returns whether the decoder's check held.
+    bool receive(soft_decoder* decoder, int max_passes);
 
     const stock_waveform& d_waveform;
     carrier_allocation d_allocation;

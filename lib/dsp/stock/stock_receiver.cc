@@ -17,7 +17,7 @@ stream_cleaner::settings cleaning_for(const stock_waveform& waveform)
     stream_cleaner::settings wanted;
     const double n_carriers = waveform.data_columns(waveform.header_row()).size();
     wanted.bandwidth = std::max(n_carriers / waveform.fft_len(), 0.01);
-    wanted.keep_original = true;
+    wanted.keep_all_forms = true;
     return wanted;
 }
 
@@ -51,55 +51,70 @@ std::int64_t stock_receiver::horizon() const
     return (d_pending ? std::min(d_window, d_position) : d_position) - 2 * d_waveform.symbol_len();
 }
 
-/// Gives `read` each form of the burst's first `count` samples that differs, until it is content.
+/// Gives `read` the `count` samples from `first` in each form, until it is content. A form must
+/// differ after the first `n_skipped`. Returns false if it has to wait, and then goes on next time.
 template <class Reader>
-void stock_receiver::read_pending(std::size_t count, Reader&& read)
+bool stock_receiver::try_forms(std::int64_t first, std::size_t n_skipped, std::size_t count,
+                               Reader&& read)
 {
-    const span<const cfloat> cleaned(d_cleaner.at(d_window), count);
-    const span<const cfloat> original(d_cleaner.original(d_window), count);
-    if (read(cleaned) ||
-        (!std::equal(cleaned.begin(), cleaned.end(), original.begin()) && read(original))) {
-        return;
+    for (; d_form <= stream_cleaner::clean; d_form++) {
+        const auto kind = static_cast<stream_cleaner::form>(d_form);
+        if (first + static_cast<std::int64_t>(count) > d_cleaner.end(kind)) {
+            return false;
+        }
+        const span<const cfloat> samples(d_cleaner.at(first, kind), count);
+        const bool is_new = kind == stream_cleaner::prompt ||
+                            !std::equal(samples.begin() + n_skipped, samples.end(),
+                                        d_cleaner.at(first + n_skipped, stream_cleaner::prompt));
+        if (is_new && read(samples)) {
+            break;
+        }
     }
-    d_levelled.assign(cleaned.begin(), cleaned.end());
-    if (d_steps.process(d_levelled)) {
-        read(d_levelled);
+    d_form = 0;
+    return true;
+}
+
+/// Makes d_pending of the candidate. Returns false for a burst whose header fails.
+bool stock_receiver::read_head(span<const cfloat> samples)
+{
+    if (const auto lock = d_acquisition.acquire(samples, *d_candidate)) {
+        d_window = d_position + lock->window_offset;
+        d_pending = burst();
+        d_pending->first_sample = d_window - d_waveform.cp_len() / 2;
+        d_pending->cfo_carriers = lock->cfo_carriers;
+        const std::size_t count = d_demodulator.samples_for(d_waveform.header_row() + 1);
+        d_pending->header = d_demodulator.read_header(
+            { samples.data() + lock->window_offset, count }, lock->cfo_carriers);
     }
+    return !d_pending || d_pending->header;
 }
 
 bool stock_receiver::lock_next()
 {
     // The sync words and the header must fit, however late acquisition puts their windows.
-    const std::size_t header_len = d_demodulator.samples_for(d_waveform.header_row() + 1);
-    const std::int64_t head_len = d_waveform.cp_len() + d_waveform.fft_len() / 2 + header_len;
+    const std::size_t head_len = d_waveform.cp_len() + d_waveform.fft_len() / 2 +
+                                 d_demodulator.samples_for(d_waveform.header_row() + 1);
     if (d_scan < d_position) {
         d_detector.restart();
         d_scan = d_position;
     }
     for (;;) {
-        for (; !d_candidate && d_scan + d_detector.reach() <= d_cleaner.end();
+        for (; !d_candidate && d_scan + d_detector.reach() <= d_cleaner.end(stream_cleaner::prompt);
              d_scan += d_detector.step_len()) {
-            const auto peak = d_detector.advance(d_cleaner.at(d_scan), d_threshold);
+            const auto peak =
+                d_detector.advance(d_cleaner.at(d_scan, stream_cleaner::prompt), d_threshold);
             if (d_scan >= d_position + d_detector.delay()) {
                 d_position = d_scan - d_detector.delay();
                 d_candidate = peak;
             }
         }
-        if (!d_candidate || d_position + head_len > d_cleaner.end()) {
+        const auto read = [this](span<const cfloat> samples) { return read_head(samples); };
+        if (!d_candidate || !try_forms(d_position, 0, head_len, read)) {
             return false;
         }
-        const auto lock = d_acquisition.acquire({ d_cleaner.at(d_position), std::size_t(head_len) },
-                                                *std::exchange(d_candidate, {}));
-        if (lock) {
-            d_window = d_position + lock->window_offset;
+        d_candidate.reset();
+        if (d_pending) {
             d_position = std::max(d_position, d_window + d_waveform.fft_len() / 2);
-            d_pending = burst();
-            d_pending->first_sample = d_window - d_waveform.cp_len() / 2;
-            d_pending->cfo_carriers = lock->cfo_carriers;
-            read_pending(header_len, [&](span<const cfloat> samples) {
-                d_pending->header = d_demodulator.read_header(samples, lock->cfo_carriers);
-                return d_pending->header.has_value();
-            });
             return true;
         }
     }
@@ -107,7 +122,7 @@ bool stock_receiver::lock_next()
 
 std::optional<stock_receiver::burst> stock_receiver::next()
 {
-    if (!d_pending && !lock_next()) {
+    if ((!d_pending || d_candidate) && !lock_next()) {
         return std::nullopt;
     }
     if (const auto header = d_pending->header) {
@@ -116,14 +131,16 @@ std::optional<stock_receiver::burst> stock_receiver::next()
         const std::int64_t end = d_window + count;
         d_pending->end_sample =
             d_pending->first_sample + static_cast<std::int64_t>(rows) * d_waveform.symbol_len();
+        const auto read = [&](span<const cfloat> samples) {
+            d_pending->payload =
+                d_demodulator.read_payload(samples, d_pending->cfo_carriers, *header);
+            return !d_pending->payload.bytes.empty();
+        };
+        // A header has peaks, which the front end often takes away. That is no reason to try again.
+        const std::size_t head_len = d_demodulator.samples_for(d_waveform.header_row() + 1);
         if (count > max_burst_samples) {
             d_pending->header.reset();
-        } else if (end <= d_cleaner.end()) {
-            read_pending(count, [&](span<const cfloat> samples) {
-                d_pending->payload =
-                    d_demodulator.read_payload(samples, d_pending->cfo_carriers, *header);
-                return !d_pending->payload.bytes.empty();
-            });
+        } else if (try_forms(d_window, head_len, count, read)) {
             if (!d_pending->payload.bytes.empty()) {
                 d_position = std::max(d_position, end - d_waveform.fft_len() / 2);
             }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/front/gain_steps.h"
 #include "dsp/front/repetition_detector.h"
 #include "dsp/front/stream_cleaner.h"
 #include "dsp/stock/stock_acquisition.h"
@@ -16,8 +15,9 @@ namespace gr::chanest::dsp {
 /// first sync word, so a wrong length delays the bursts behind it but hides none. At most one
 /// burst of the greatest length is kept.
 ///
-/// Data that is not scrambled can have peaks and tones of its own, which the front end takes for
-/// interference. So what fails on cleaned samples is tried again on the original ones.
+/// Each step is first tried without DC and tones alone, so a packet needs no samples after its
+/// last. If that fails, it is tried on the raw samples, because data that is not scrambled can have
+/// tones of its own, and then on the clean ones.
 class stock_receiver
 {
 public:
@@ -46,8 +46,9 @@ public:
 
 private:
     bool lock_next();
+    bool read_head(span<const cfloat> samples);
     template <class Reader>
-    void read_pending(std::size_t count, Reader&& read);
+    bool try_forms(std::int64_t first, std::size_t n_skipped, std::size_t count, Reader&& read);
 
     stock_waveform d_waveform;
     repetition_detector d_detector;
@@ -56,14 +57,13 @@ private:
     stock_demodulator d_demodulator;
 
     stream_cleaner d_cleaner;
-    gain_step_remover d_steps;
-    std::vector<cfloat> d_levelled;
+    int d_form = 0; // of d_cleaner's, the next to try
 
     std::int64_t d_position;           // no burst starts before it; a symbol before it is kept too
     std::int64_t d_scan;               // the detector's next step
     std::optional<cfloat> d_candidate; // the correlation of one at d_position
     bool d_finished = false;
-    std::optional<burst> d_pending; // has a header, and waits for the rest of its samples
+    std::optional<burst> d_pending; // waits for the rest of its samples, or for clean ones
     std::int64_t d_window = 0;      // the first FFT window of d_pending
 };
 
