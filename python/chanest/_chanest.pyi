@@ -19,6 +19,7 @@ __all__: list[str] = [
     "decode_convolutional",
     "delay_profile",
     "doubly_selective_channel",
+    "front_end",
     "grid_receiver",
     "kalman_detector",
     "ksp_em_estimator",
@@ -182,6 +183,18 @@ class doubly_selective_channel(gnuradio.gr.gr_python.block, gnuradio.gr.gr_pytho
         """
         Set the noise in the whole sample band; infinity gives none.
         """
+
+class front_end(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
+    """
+    Takes NaN, DC, tones, narrow interferers and impulses out of a stream.
+    """
+    def __init__(
+        self,
+        bandwidth: float = 0.8,
+        remove_dc: bool = True,
+        remove_narrowband: bool = True,
+        remove_impulses: bool = True,
+    ) -> None: ...
 
 class grid_receiver(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
     """
