@@ -11,9 +11,9 @@ namespace {
 
 constexpr int side = impulse_blanker::side_segments;
 
-/// A segment with this many times the level holds an impulse. Eight samples of a Gaussian signal
-/// get there less than once in a million, even if fading leaves them half their bandwidth.
-constexpr float impulse_over_level = 8;
+/// A segment with this many times the level holds an impulse. A steady Gaussian signal never gets
+/// there. One that fades fast seldom does, at the end of a burst that lies next to a fade.
+constexpr float impulse_over_level = 12;
 
 /// In and beside such a segment, a sample with this many times the level is more impulse than
 /// signal. One in 150 of the signal's own is.

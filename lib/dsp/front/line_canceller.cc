@@ -15,6 +15,10 @@ constexpr int probe_blocks = 8;
 constexpr int probe_len = probe_blocks * line_block;
 constexpr int probe_interval_blocks = 64;
 constexpr std::size_t max_lines = 5;
+/// A new tone has this share of the power, and is this far over the bins around it, as noise is
+/// not.
+constexpr float least_tone_share = 0.01f;
+constexpr double tone_over_surroundings = 30;
 
 /// The filters' bandwidth at a steady level, in radians a block.
 constexpr double line_bandwidth = 1.0 / 64;
@@ -135,7 +139,8 @@ void line_canceller::look_for_tone()
 
     d_probe.execute();
     std::transform(d_probe.out(), d_probe.out() + probe_len, d_probe_power.begin(), power<float>);
-    const float threshold = 0.01f * energy(d_probe.out(), probe_len) / 1.5f; // Hann: 1.5 bins
+    const float threshold =
+        least_tone_share * energy(d_probe.out(), probe_len) / 1.5f; // Hann: 1.5 bins
     if (std::none_of(d_probe_power.begin(), d_probe_power.end(),
                      [threshold](float bin) { return bin > threshold; })) {
         return;
@@ -149,7 +154,13 @@ void line_canceller::look_for_tone()
     for (int step = 4; step < 36; ++step) {
         surroundings += (beside(step) + beside(-step)) / 64;
     }
-    if (d_lines.size() == max_lines || !(beside(0) > 30 * surroundings)) {
+    // Packets that repeat make a comb of lines. A tone has up to three bins within 6 dB of its
+    // peak.
+    const auto is_rival = [&](float bin) { return bin > d_probe_power[peak] / 4; };
+    const std::size_t n_rivals =
+        std::count_if(d_probe_power.begin(), d_probe_power.end(), is_rival);
+    if (d_lines.size() == max_lines || !(beside(0) > tone_over_surroundings * surroundings) ||
+        n_rivals > 3 * (max_lines - 1)) {
         return;
     }
 
