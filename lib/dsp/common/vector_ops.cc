@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/common/vector_ops.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 
 #include <array>
@@ -106,6 +107,14 @@ CHANEST_SIMD void multiply_items(const cfloat* x, const cfloat* y, cfloat* out, 
     }
     for (; i < count; ++i) {
         out[i] = x[i] * y[i];
+    }
+}
+
+CHANEST_SIMD void multiply_items(const cfloat* x, const float* y, cfloat* out, int count)
+{
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        set_iq(out, i, y[i] * iq_at(x, i));
     }
 }
 

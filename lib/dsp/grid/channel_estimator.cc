@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/grid/channel_estimator.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/polynomial_basis.h"
 #include "dsp/common/simd.h"
 
@@ -53,58 +54,62 @@ std::vector<double> symbol_basis(int fft_len, int n_basis)
     return basis;
 }
 
+void measure_pilots(const observation& seen, int antenna, int symbol, cfloat* weighted,
+                    float* weights)
+{
+    const cfloat* y = seen.received.values.row(antenna, symbol);
+    const float* belief = seen.received.weight.row(antenna, symbol);
+    const cfloat* x = seen.grid.known(symbol);
+    for (const int n : seen.grid.pilot_positions(symbol)) {
+        *weighted++ = belief[n] * (std::conj(x[n]) * y[n]);
+        *weights++ = belief[n] * power(x[n]);
+    }
+}
+
 CHANEST_SIMD soft_information measure_response(const observation& seen,
-                                               const channel_estimate* channel, int antenna,
+                                               const channel_estimate& channel, int antenna,
                                                int symbol, cfloat* weighted, float* weights)
 {
     const int width = seen.grid.width();
-    const cfloat* y = seen.received.values.row(antenna, symbol);
+    const cfloat* received = seen.received.values.row(antenna, symbol);
     const float* belief = seen.received.weight.row(antenna, symbol);
     const cfloat* mean = seen.sent.mean.row(symbol);
     const float* variance = seen.sent.variance.row(symbol);
-    float total = 0;
-    if (!channel) {
-#pragma omp simd reduction(+ : total)
-        for (int n = 0; n < width; n++) {
-            const float counts = variance[n] > 0 ? 0 : belief[n];
-            weighted[n] = counts * (std::conj(mean[n]) * y[n]);
-            weights[n] = counts * power(mean[n]);
-            total += weights[n];
-        }
-        return { 0, total / width };
-    }
-
-    const cfloat* h = channel->response().row(antenna, symbol);
-    const float* error_var = channel->error_var.row(antenna, symbol);
+    const cfloat* response = channel.response().row(antenna, symbol);
+    const float* error_var = channel.error_var.row(antenna, symbol);
     const float precision = 1 / seen.noise_var[antenna];
     float complete = std::numeric_limits<float>::min();
     float observed = 0;
 #pragma omp simd reduction(+ : complete, observed)
     for (int n = 0; n < width; n++) {
-        const float energy = power(mean[n]) + variance[n];
+        const iq h = iq_at(response, n);
+        const iq x = iq_at(mean, n);
+        const float energy = power(x) + variance[n];
         const float error = precision * error_var[n];
-        const float sinr = belief[n] * precision * power(h[n]) / (1 + error);
+        const float sinr = belief[n] * precision * power(h) / (1 + error);
         // Louis (1982): the variance of the complete data's score is the information that is lost.
         const float lost = variance[n] * (1 + sinr) / (energy + std::numeric_limits<float>::min());
         const float is_data = variance[n] > 0 ? 1 : 0;
         const float heard =
             1 - is_data * faint_sinr * faint_sinr / (sinr * sinr + faint_sinr * faint_sinr);
-        const float counts = belief[n] * heard / (1 + error * std::min(loss_slope * lost, 1.0f));
         const float root = 1 + loss_slope * lost;
-        weights[n] = counts * energy / (root * root);
-        weighted[n] = counts * (std::conj(mean[n]) * y[n] - energy * h[n]) + weights[n] * h[n];
+        const float counts = belief[n] * heard / (1 + error * (root < 2 ? root - 1 : 1));
+        const float weight = counts * energy / (root * root);
+        weights[n] = weight;
+        set_iq(weighted, n, counts * (conj(x) * iq_at(received, n) - energy * h) + weight * h);
         complete += is_data * counts * energy;
-        observed += is_data * weights[n];
+        observed += is_data * weight;
     }
     // Take out what the stand-in gives to cells that tell nothing.
     constexpr float idle_share = 1 / ((1 + loss_slope) * (1 + loss_slope));
     const float share = std::max(observed / complete - idle_share, 0.0f) / (1 - idle_share);
     // Errors of the estimate make neighbours err together, so uncertain symbols count less still.
     const float kept = share * share * complete / (observed + std::numeric_limits<float>::min());
+    float total = 0;
 #pragma omp simd reduction(+ : total)
     for (int n = 0; n < width; n++) {
         const float factor = variance[n] > 0 ? kept : 1;
-        weighted[n] *= factor;
+        set_iq(weighted, n, factor * iq_at(weighted, n));
         weights[n] *= factor;
         total += weights[n];
     }

@@ -74,13 +74,15 @@ struct soft_information {
     float mean_weight = 0; ///< over all its cells
 };
 
-/// One symbol's cells as measurements of the response H, for a weighted least-squares fit: each is
-/// `weighted` = `weights` H plus noise of variance `weights` times observation::noise_var.
-///
-/// With `channel` null, only pilots count. Otherwise data counts too, by a Newton step on its
-/// likelihood from that estimate. Plain EM would count uncertain data in full, and so move slowly
-/// and claim too small an error.
-soft_information measure_response(const observation& seen, const channel_estimate* channel,
+/// One symbol's pilots as measurements of the response H, for a weighted least-squares fit: each is
+/// `weighted` = `weights` H plus noise of variance `weights` times observation::noise_var. It
+/// writes one for each of resource_grid::pilot_positions().
+void measure_pilots(const observation& seen, int antenna, int symbol, cfloat* weighted,
+                    float* weights);
+
+/// The same for a whole row. Data counts by a Newton step on its likelihood from `channel`. Plain
+/// EM would count uncertain data in full, and so move slowly and claim too small an error.
+soft_information measure_response(const observation& seen, const channel_estimate& channel,
                                   int antenna, int symbol, cfloat* weighted, float* weights);
 
 } // namespace gr::chanest::dsp

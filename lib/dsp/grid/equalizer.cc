@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/grid/equalizer.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 
 #include <limits>
@@ -38,7 +39,7 @@ CHANEST_SIMD void equalizer::combine(float kept, float added, cfloat* symbols, f
         const float now = added * new_sinr[n];
         sinr[n] = before + now;
         const float inverse = 1 / (sinr[n] + 1e-30f);
-        symbols[n] = (before * inverse) * symbols[n] + (now * inverse) * new_symbols[n];
+        set_iq(symbols, n, inverse * (before * iq_at(symbols, n) + now * iq_at(new_symbols, n)));
     }
 }
 

@@ -48,11 +48,17 @@ void join_along_carriers(partial_estimate& cells, std::size_t width)
 void divide_by_pilots(const observation& seen, int antenna, int symbol, cfloat* response,
                       float* error_var)
 {
-    measure_response(seen, nullptr, antenna, symbol, response, error_var);
-    for (int n = 0; n < seen.grid.width(); n++) {
-        const float weight = error_var[n];
-        response[n] *= weight > 0 ? 1 / weight : 0;
-        error_var[n] = weight > 0 ? 1 / weight : -1;
+    const span<const int> pilots = seen.grid.pilot_positions(symbol);
+    std::vector<cfloat> weighted(pilots.size());
+    std::vector<float> weights(pilots.size());
+    measure_pilots(seen, antenna, symbol, weighted.data(), weights.data());
+    std::fill_n(response, seen.grid.width(), 0);
+    std::fill_n(error_var, seen.grid.width(), -1);
+    for (std::size_t i = 0; i < pilots.size(); i++) {
+        if (weights[i] > 0) {
+            response[pilots[i]] = weighted[i] / weights[i];
+            error_var[pilots[i]] = 1 / weights[i];
+        }
     }
 }
 

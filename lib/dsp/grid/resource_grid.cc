@@ -28,6 +28,7 @@ void resource_grid::clear()
     d_symbols.resize(1);
     d_known.clear();
     d_data_positions.clear();
+    d_pilot_positions.clear();
     d_runs.clear();
     d_n_bits = 0;
     d_longest_guard = 0;
@@ -73,7 +74,12 @@ void resource_grid::end_symbol(int guard_len, span<const cfloat> known)
         row[position] = 0;
     }
     d_symbols.back().mean_energy = (energy(row, width()) + data.size()) / width();
-    d_symbols.back().n_pilots = width() - std::count(row, row + width(), 0.0f);
+    for (int n = 0; n < width(); n++) {
+        if (row[n] != 0.0f) {
+            d_pilot_positions.push_back(n);
+        }
+    }
+    d_symbols.back().first_pilot = d_pilot_positions.size();
     d_longest_guard = std::max(d_longest_guard, guard_len);
 }
 
@@ -104,6 +110,12 @@ span<const int> resource_grid::data_positions(int symbol) const
 {
     const std::size_t first = d_symbols[symbol].first_data;
     return { d_data_positions.data() + first, d_symbols[symbol + 1].first_data - first };
+}
+
+span<const int> resource_grid::pilot_positions(int symbol) const
+{
+    const std::size_t first = d_symbols[symbol].first_pilot;
+    return { d_pilot_positions.data() + first, d_symbols[symbol + 1].first_pilot - first };
 }
 
 std::vector<constellation> square_constellations()

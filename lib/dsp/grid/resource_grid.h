@@ -57,7 +57,8 @@ public:
     /// A row with zero in the cells that are not known.
     const cfloat* known(int symbol) const { return &d_known[std::size_t(symbol) * width()]; }
     /// The known cells that are not empty.
-    int n_pilots(int symbol) const { return d_symbols[symbol + 1].n_pilots; }
+    span<const int> pilot_positions(int symbol) const;
+    int n_pilots(int symbol) const { return pilot_positions(symbol).size(); }
     /// Whether the pilots show the channel throughout. If not, it must be tracked from decisions.
     bool pilots_suffice() const;
     /// The first of the symbols with the most pilots, if a third of its cells are. Else negative.
@@ -95,8 +96,8 @@ private:
         std::size_t first_sample = 0;
         std::size_t first_data = 0;
         std::size_t first_run = 0;
+        std::size_t first_pilot = 0;
         float mean_energy = 0; ///< of the symbol before
-        int n_pilots = 0;      ///< likewise
     };
     struct run {
         std::size_t first_data;
@@ -113,6 +114,7 @@ private:
     std::vector<symbol_entry> d_symbols{ 1 };
     std::vector<cfloat> d_known;
     std::vector<int> d_data_positions;
+    std::vector<int> d_pilot_positions;
     std::vector<run> d_runs;
     std::size_t d_n_bits = 0;
     int d_longest_guard = 0;

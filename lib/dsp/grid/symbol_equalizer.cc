@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/grid/symbol_equalizer.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 
 namespace gr::chanest::dsp {
@@ -48,11 +49,12 @@ void symbol_equalizer::add_modulated(const cfloat* row, int degree)
     const float* basis = &d_basis[degree * size];
     cfloat* sum = d_forward.in();
     if (degree == 1) {
-        std::fill_n(sum, size, 0);
+        multiply_items(samples, basis, sum, size);
+        return;
     }
 #pragma omp simd
     for (int q = 0; q < size; q++) {
-        sum[q] += basis[q] * samples[q];
+        set_iq(sum, q, iq_at(sum, q) + basis[q] * iq_at(samples, q));
     }
 }
 
@@ -76,9 +78,10 @@ CHANEST_SIMD void symbol_equalizer::one_tap(const symbol_view& symbol, float noi
     const float steady = noise_var + (moves ? leak_to_rest * energy(slope, width) / width : 0);
 #pragma omp simd
     for (int n = 0; n < width; n++) {
-        const float gain = power(level[n]);
-        equalized[n] = received[n] * std::conj(level[n]) * (1 / (gain + least_gain));
-        sinr[n] = weight[n] * gain / (steady + error_var[n] + near_leak * power(slope[n]));
+        const iq h = iq_at(level, n);
+        const float gain = power(h);
+        sinr[n] = weight[n] * gain / (steady + error_var[n] + near_leak * power(iq_at(slope, n)));
+        set_iq(equalized, n, 1 / (gain + least_gain) * (iq_at(received, n) * conj(h)));
     }
 }
 
@@ -111,11 +114,13 @@ CHANEST_SIMD float symbol_equalizer::cancel(const symbol_view& symbol, const cfl
 #pragma omp simd reduction(+ : far_level, far_slope)
     for (int n = 0; n < width; n++) {
         const float is_heard = weight[n] > 0 ? 1 : 0;
-        cleaned[n] = is_heard * (received[n] - cleaned[n]);
-        residual[n] = cleaned[n] - is_heard * (level[n] * mean[n]);
+        const iq h = iq_at(level, n);
+        const iq y = iq_at(received, n) - iq_at(cleaned, n);
+        set_iq(residual, n, is_heard * (y - h * iq_at(mean, n)));
+        set_iq(cleaned, n, is_heard * y);
         padded[n] = variance[n];
-        far_level += variance[n] * power(level[n]);
-        far_slope += variance[n] * power(slope[n]);
+        far_level += variance[n] * power(h);
+        far_slope += variance[n] * power(iq_at(slope, n));
     }
     const float interference = far_slope / width;
     far_level *= leak_to_rest / width;
@@ -129,20 +134,21 @@ CHANEST_SIMD float symbol_equalizer::cancel(const symbol_view& symbol, const cfl
         // The response is taken as flat over the two nearest carriers on each side.
         const float near_var = leak_to_first * (padded[n - 1] + padded[n + 1]) +
                                leak_to_second * (padded[n - 2] + padded[n + 2]);
-        const float direct = power(level[n]);
-        const float leaked = power(slope[n]);
+        const iq h = iq_at(level, n);
+        const iq g = iq_at(slope, n);
+        const float direct = power(h);
+        const float leaked = power(g);
         const float noise = noise_var + error_var[n];
         const float direct_noise = noise + far_slope;
         const float gathered_noise = noise + far_level + near_var * leaked;
         // Maximum-ratio combining of the carrier itself and of what it leaked.
         const float ratio = direct_noise / (gathered_noise + near_var * direct);
-        const cfloat cross = std::conj(level[n]) * slope[n];
+        const iq cross = conj(h) * g;
         const float gain = direct + ratio * leaked;
         const float disturbance = direct * direct_noise + ratio * ratio * leaked * gathered_noise +
-                                  near_var * power(cross + ratio * std::conj(cross));
-        const cfloat matched =
-            std::conj(level[n]) * residual[n] + ratio * std::conj(slope[n]) * gathered[n];
-        equalized[n] = (gain * mean[n] + matched) * (1 / (gain + least_gain));
+                                  near_var * power(cross + ratio * conj(cross));
+        const iq matched = conj(h) * iq_at(residual, n) + ratio * (conj(g) * iq_at(gathered, n));
+        set_iq(equalized, n, 1 / (gain + least_gain) * (gain * iq_at(mean, n) + matched));
         sinr[n] = weight[n] * gain * gain / (disturbance + least_gain * noise);
     }
     return interference;

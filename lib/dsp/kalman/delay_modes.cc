@@ -26,38 +26,11 @@ constexpr double least_path_power = 1e-3;
 /// A path's power before a step counts as this many symbols' measurement of it.
 constexpr double prior_symbols = 0.05;
 
-MatrixXcd gram_of(const projection& seen, int pattern)
+auto gram_of(const projection& seen, int pattern)
 {
     return Eigen::Map<const Eigen::MatrixXcf>(seen.gram(pattern).data(), seen.size, seen.size)
         .cast<cdouble>();
 }
-
-/// For each pattern, the mean scale of its symbols and the sum of match match^H / scale.
-struct pattern_moments {
-    pattern_moments(const projection& seen, const measurements& cells)
-        : scales(cells.patterns().size()), sums(scales.size() * seen.size * seen.size)
-    {
-        const int size = seen.size;
-        for (std::size_t k = 0; k < cells.symbols().size(); k++) {
-            const measurements::symbol& row = cells.symbols()[k];
-            if (row.pattern < 0) {
-                continue;
-            }
-            scales[row.pattern] += row.scale / cells.patterns()[row.pattern].n_symbols;
-            const span<const cfloat> match = seen.match(k);
-            cdouble* sum = &sums[std::size_t(row.pattern) * size * size];
-            for (int j = 0; j < size; j++) {
-                const cdouble factor = cdouble(std::conj(match[j])) / double(row.scale);
-                for (int i = 0; i < size; i++) {
-                    *sum++ += factor * cdouble(match[i]);
-                }
-            }
-        }
-    }
-
-    std::vector<double> scales;
-    std::vector<cdouble> sums;
-};
 
 } // namespace
 
@@ -134,27 +107,42 @@ std::vector<double> delay_modes::fit(span<const double> delays, const measuremen
     set_shapes(path_shapes(d_band, delays, {}));
     d_seen.set(shapes(), cells);
     const int size = d_seen.size;
-    const pattern_moments moments(d_seen, cells);
+    const int n_patterns = cells.patterns().size();
+    std::vector<double> scales(n_patterns); // the mean of each pattern's symbols
+    double count = 1;                       // the prior counts as one more symbol
+    for (const measurements::symbol& row : cells.symbols()) {
+        if (row.pattern >= 0) {
+            scales[row.pattern] += row.scale / cells.patterns()[row.pattern].n_symbols;
+            count++;
+        }
+    }
 
     // The prior has paths that fade apart. Their powers come from one step as in power_ratios().
     Eigen::VectorXd powers = Eigen::VectorXd::Constant(size, 1.0 / size);
     MatrixXcd means(size, size);
     MatrixXcd errors(size, size);
-    double count = 0;
+    MatrixXcd error(size, size);
+    Eigen::VectorXcd match(size);
+    Eigen::VectorXcd mean(size);
     for (int step = 0;; step++) {
         means.setZero();
-        errors = powers.asDiagonal(); // the prior counts as one more symbol
-        count = 1;
-        for (std::size_t index = 0; index < cells.patterns().size(); index++) {
-            const double precision = moments.scales[index] / noise_var;
-            MatrixXcd error = precision * gram_of(d_seen, index);
+        errors = powers.asDiagonal();
+        for (int index = 0; index < n_patterns; index++) {
+            const double precision = scales[index] / noise_var;
+            error = precision * gram_of(d_seen, index);
             error.diagonal() += powers.cwiseInverse();
             invert_hermitian(error.data(), size);
-            const Eigen::Map<const MatrixXcd> sum(&moments.sums[index * size * size], size, size);
-            const MatrixXcd half = error.lazyProduct(sum);
-            means += (precision / noise_var) * half.lazyProduct(error);
             errors += cells.patterns()[index].n_symbols * error;
-            count += cells.patterns()[index].n_symbols;
+            for (int k = cells.patterns()[index].last; k >= 0; k = cells.symbols()[k].previous) {
+                std::copy_n(d_seen.match(k).data(), size, match.data());
+                multiply_hermitian(error.data(), match.data(), mean.data(), size);
+                const double weight = precision / noise_var / cells.symbols()[k].scale;
+                if (step == 0) {
+                    means.diagonal() += weight * mean.cwiseAbs2();
+                } else {
+                    add_outer_product(weight, mean.data(), means.data(), size);
+                }
+            }
         }
         if (step == 1) {
             break;

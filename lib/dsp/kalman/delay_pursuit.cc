@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/kalman/delay_pursuit.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 
 #include <limits>
@@ -57,7 +58,7 @@ CHANEST_SIMD void delay_pursuit::symbol_group::add_scores(float noise_var, span<
         const cfloat* row = &correlations[k * size];
 #pragma omp simd
         for (int g = 0; g < size; g++) {
-            gain[g] += power(row[g]);
+            gain[g] += power(iq_at(row, g));
         }
     }
     const float floor = ridge;

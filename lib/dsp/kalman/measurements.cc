@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/kalman/measurements.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::chanest::dsp {
 namespace {
@@ -21,11 +23,17 @@ constexpr float least_information = 0.1f;
 /// by less than a factor of two in any direction, so the passes converge to the same point.
 constexpr float even_weight = 0.55f;
 
-bool same_weights(const measurements::pattern& a, const measurements::pattern& b)
+/// The sum of some weights, and whether all are above zero.
+CHANEST_SIMD std::pair<float, bool> sum_weights(const float* weights, int count)
 {
-    const auto close = [](float x, float y) { return std::abs(x - y) <= weight_tolerance * x; };
-    return a.positions == b.positions &&
-           std::equal(a.weights.begin(), a.weights.end(), b.weights.begin(), close);
+    float total = 0;
+    int n_above = 0;
+#pragma omp simd reduction(+ : total, n_above)
+    for (int i = 0; i < count; i++) {
+        total += weights[i];
+        n_above += weights[i] > 0 ? 1 : 0;
+    }
+    return { total, n_above == count };
 }
 
 /// Makes the measurements of a row those of equal weights, by the same step from `response`.
@@ -34,16 +42,8 @@ CHANEST_SIMD void even_out(const cfloat* response, float weight, int width, cflo
 {
 #pragma omp simd
     for (int n = 0; n < width; n++) {
-        weighted[n] += (weight - weights[n]) * response[n];
+        set_iq(weighted, n, iq_at(weighted, n) + (weight - weights[n]) * iq_at(response, n));
         weights[n] = 1;
-    }
-}
-
-CHANEST_SIMD void weigh(const cfloat* items, const float* weights, int count, cfloat* out)
-{
-#pragma omp simd
-    for (int i = 0; i < count; i++) {
-        out[i] = weights[i] * items[i];
     }
 }
 
@@ -57,12 +57,14 @@ void measurements::clear(int width)
     d_values.clear();
     d_row.assign(width, 0);
     d_weights.assign(width, 1);
+    d_all_positions.resize(width);
+    std::iota(d_all_positions.begin(), d_all_positions.end(), 0);
 }
 
 void measurements::load_whole_row(int width)
 {
     clear(width);
-    add(1);
+    add(d_all_positions, 1);
 }
 
 void measurements::load(const observation& seen, const channel_estimate* channel, int antenna)
@@ -76,48 +78,56 @@ void measurements::load(const observation& seen, const channel_estimate* channel
     clear(seen.grid.width());
     for (int k = first; k < first + count; k++) {
         const soft_information found =
-            measure_response(seen, channel, antenna, k, d_row.data(), d_weights.data());
-        const bool even = channel && found.mean_weight >= even_weight;
-        if (even) {
+            channel ? measure_response(seen, *channel, antenna, k, d_row.data(), d_weights.data())
+                    : soft_information();
+        if (channel && found.mean_weight >= even_weight) {
             even_out(channel->response().row(antenna, k), found.mean_weight, d_width, d_row.data(),
                      d_weights.data());
-        } else if (channel && found.share < least_information) {
-            measure_response(seen, nullptr, antenna, k, d_row.data(), d_weights.data());
+            add(d_all_positions, found.mean_weight);
+        } else if (found.share >= least_information) {
+            add(d_all_positions, 1);
+        } else {
+            measure_pilots(seen, antenna, k, d_row.data(), d_weights.data());
+            add(seen.grid.pilot_positions(k), 1);
         }
-        add(even ? found.mean_weight : 1);
     }
 }
 
-void measurements::add(float scale)
+void measurements::add(span<const int> positions, float scale)
 {
-    std::vector<int>& positions = d_candidate.positions;
-    positions.resize(d_width);
-    int count = 0;
-    for (int n = 0; n < d_width; n++) {
-        positions[count] = n;
-        count += d_weights[n] > 0 ? 1 : 0;
-    }
-    positions.resize(count);
-    d_candidate.weights.resize(count);
-    gather(d_weights.data(), positions, d_candidate.weights.data());
-    d_candidate.total = std::reduce(d_candidate.weights.begin(), d_candidate.weights.end());
-    if (!(d_candidate.total > least_noise)) {
+    const auto [total, all_heard] = sum_weights(d_weights.data(), positions.size());
+    if (!(total > least_noise)) {
         d_symbols.emplace_back();
         return;
     }
-
+    if (!all_heard) {
+        d_heard.clear();
+        for (std::size_t i = 0; i < positions.size(); i++) {
+            if (d_weights[i] > 0) {
+                d_row[d_heard.size()] = d_row[i];
+                d_weights[d_heard.size()] = d_weights[i];
+                d_heard.push_back(positions[i]);
+            }
+        }
+        positions = d_heard;
+    }
+    const auto is_same = [&](const pattern& other) {
+        const auto close = [](float x, float y) { return std::abs(x - y) <= weight_tolerance * x; };
+        return other.positions.size() == positions.size() &&
+               std::equal(positions.begin(), positions.end(), other.positions.data()) &&
+               std::equal(other.weights.begin(), other.weights.end(), d_weights.begin(), close);
+    };
     const auto oldest = d_patterns.end() - std::min<int>(d_patterns.size(), recent_patterns);
-    const int index =
-        std::find_if(oldest, d_patterns.end(),
-                     [this](const pattern& other) { return same_weights(other, d_candidate); }) -
-        d_patterns.begin();
+    const int index = std::find_if(oldest, d_patterns.end(), is_same) - d_patterns.begin();
     if (index == static_cast<int>(d_patterns.size())) {
-        d_patterns.push_back(d_candidate);
+        d_patterns.push_back({ { positions.begin(), positions.end() },
+                               { d_weights.data(), d_weights.data() + positions.size() },
+                               total });
     }
     d_patterns[index].n_symbols++;
-    d_symbols.push_back({ index, scale, d_values.size() });
-    gather(d_row.data(), positions, d_row.data());
-    d_values.insert(d_values.end(), d_row.begin(), d_row.begin() + count);
+    const int previous = std::exchange(d_patterns[index].last, d_symbols.size());
+    d_symbols.push_back({ index, scale, d_values.size(), previous });
+    d_values.insert(d_values.end(), d_row.data(), d_row.data() + positions.size());
 }
 
 CHANEST_SIMD float measurements::energy(const symbol& row) const
@@ -128,45 +138,49 @@ CHANEST_SIMD float measurements::energy(const symbol& row) const
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (int i = 0; i < count; i++) {
-        sum += power(items[i]) / weights[i];
+        sum += power(iq_at(items, i)) / weights[i];
     }
     return sum / row.scale;
 }
 
-void projection::set(span<const cfloat> shapes, const measurements& cells)
+CHANEST_SIMD void projection::set(span<const cfloat> shapes, const measurements& cells)
 {
     const int width = cells.width();
+    const int n_symbols = cells.symbols().size();
+    const int n_patterns = cells.patterns().size();
     size = shapes.size() / width;
-    grams.resize(cells.patterns().size() * size * size);
-    matches.assign(cells.symbols().size() * size, 0);
-    std::vector<std::vector<int>> users(cells.patterns().size());
-    for (std::size_t k = 0; k < cells.symbols().size(); k++) {
-        if (const int index = cells.symbols()[k].pattern; index >= 0) {
-            users[index].push_back(k);
-        }
-    }
-    std::vector<cfloat> picked(shapes.size());
-    std::vector<cfloat> weighted(width);
-    for (std::size_t index = 0; index < users.size(); index++) {
+    const int stride = padded_width(size);
+    grams.resize(n_patterns * size * size);
+    matches.assign(n_symbols * size, 0);
+    d_columns.resize(width * stride);
+    d_scratch.resize(stride + width);
+    cfloat* sums = d_scratch.data();
+    cfloat* weighted = sums + stride;
+
+    for (int index = 0; index < n_patterns; index++) {
         const measurements::pattern& used = cells.patterns()[index];
-        const int count = used.positions.size();
-        for (int i = 0; i < size && count < width; i++) {
-            gather(&shapes[i * width], used.positions, &picked[i * count]);
+        const std::size_t count = used.positions.size();
+        const bool is_new = index == 0 || used.positions != cells.patterns()[index - 1].positions;
+        for (std::size_t n = 0; is_new && n < count; n++) {
+            for (int i = 0; i < size; i++) {
+                set_iq(&d_columns[n * stride], i,
+                       conj(iq_at(&shapes[i * width], used.positions[n])));
+            }
         }
-        const cfloat* rows = count < width ? picked.data() : shapes.data();
         cfloat* gram = &grams[index * size * size];
         for (int j = 0; j < size; j++) {
-            weigh(rows + j * count, used.weights.data(), count, weighted.data());
-            for (int i = j; i < size; i++) {
-                gram[j * size + i] = inner_product(weighted.data(), rows + i * count, count);
-                gram[i * size + j] = std::conj(gram[j * size + i]);
+            gather(&shapes[j * width], used.positions, weighted);
+            multiply_items(weighted, used.weights.data(), weighted, count);
+            weigh_rows({ weighted, count }, false, d_columns.data(), stride, j + 1, sums);
+            for (int i = 0; i <= j; i++) {
+                gram[j * size + i] = sums[i];
+                gram[i * size + j] = std::conj(sums[i]);
             }
         }
-        for (const std::size_t k : users[index]) {
-            const cfloat* values = cells.values(cells.symbols()[k]);
-            for (int i = 0; i < size; i++) {
-                matches[k * size + i] = inner_product(values, rows + i * count, count);
-            }
+        for (int k = used.last; k >= 0; k = cells.symbols()[k].previous) {
+            weigh_rows({ cells.values(cells.symbols()[k]), count }, false, d_columns.data(), stride,
+                       size, sums);
+            std::copy_n(sums, size, &matches[k * size]);
         }
     }
 }

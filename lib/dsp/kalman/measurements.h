@@ -15,15 +15,17 @@ public:
         std::vector<float> weights;
         float total = 0; ///< of the weights
         int n_symbols = 0;
+        int last = -1; ///< of its symbols
     };
 
     struct symbol {
         int pattern = -1; ///< negative if the symbol tells nothing
         float scale = 1;  ///< its weights are the pattern's times this
         std::size_t first_value = 0;
+        int previous = -1; ///< the symbol before it that has its pattern
     };
 
-    /// Takes what measure_response() gives for each symbol.
+    /// Takes the pilots of each symbol, and with `channel` its soft decisions too.
     void load(const observation& seen, const channel_estimate* channel, int antenna);
     /// The same for `count` symbols from `first`, which becomes symbol 0.
     void load(const observation& seen, const channel_estimate* channel, int antenna, int first,
@@ -42,8 +44,8 @@ public:
 
 private:
     void clear(int width);
-    /// Adds d_row and d_weights as a symbol.
-    void add(float scale);
+    /// Adds d_row and d_weights, which have an item for each of `positions`, as a symbol.
+    void add(span<const int> positions, float scale);
 
     int d_width = 0;
     std::vector<pattern> d_patterns;
@@ -51,7 +53,8 @@ private:
     std::vector<cfloat> d_values;
     std::vector<cfloat> d_row;
     std::vector<float> d_weights;
-    pattern d_candidate;
+    std::vector<int> d_all_positions;
+    std::vector<int> d_heard;
 };
 
 /// Measurements as seen through a few shapes across the carriers. For shapes S, weights W and
@@ -73,6 +76,10 @@ struct projection {
     int size = 0; ///< the number of shapes
     std::vector<cfloat> grams;
     std::vector<cfloat> matches;
+
+private:
+    std::vector<cfloat> d_columns; ///< the shapes' conjugates, [position][shape]
+    std::vector<cfloat> d_scratch;
 };
 
 } // namespace gr::chanest::dsp

@@ -56,19 +56,16 @@ CHANEST_SIMD void mode_separator::update(int symbol, double step, mode_smoother&
     for (int m = 0; m < size; m++) {
         d_information[m] = d_precision * cdouble(match[m]) + d_prior[m].weighted_mean;
     }
+    multiply_hermitian(d_covariance.data(), d_information.data(), d_means.data(), size);
     for (int m = 0; m < size; m++) {
-        const cdouble* column = &d_covariance[m * size];
-        cdouble mean = 0;
-        for (int i = 0; i < size; i++) {
-            mean += std::conj(column[i]) * d_information[i];
-        }
+        const double variance = d_covariance[m * size + m].real();
         // The posterior over the prior is what this symbol adds.
-        const double precision = column[m].real() > 0 ? 1 / column[m].real() : 0;
+        const double precision = variance > 0 ? 1 / variance : 0;
         belief& message = d_messages[std::size_t(symbol) * size + m];
         if (precision > d_prior[m].precision) {
             message.precision += step * (precision - d_prior[m].precision - message.precision);
             message.weighted_mean +=
-                step * (precision * mean - d_prior[m].weighted_mean - message.weighted_mean);
+                step * (precision * d_means[m] - d_prior[m].weighted_mean - message.weighted_mean);
             gains.measure(symbol, m, message.precision, message.weighted_mean);
         }
     }
@@ -84,6 +81,7 @@ void mode_separator::reset(const projection& seen, const measurements& cells, fl
     d_messages.assign(cells.symbols().size() * seen.size, {});
     d_prior.assign(seen.size, { 1, 0 });
     d_information.resize(seen.size);
+    d_means.resize(seen.size);
 }
 
 void mode_separator::follow(const projection& seen, const measurements& cells, float noise_var,

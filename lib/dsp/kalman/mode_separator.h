@@ -56,6 +56,7 @@ private:
     std::vector<belief> d_prior;
     std::vector<cdouble> d_covariance;
     std::vector<cdouble> d_information;
+    std::vector<cdouble> d_means;
 };
 
 } // namespace gr::chanest::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/polynomial/polynomial_estimator.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/grid/linear_estimator.h"
 #include "dsp/polynomial/row_math.h"
 
@@ -73,21 +74,23 @@ float data_misfit(const observation& seen, int antenna, int symbol, const cfloat
 CHANEST_SIMD float em_step(const symbol_view& symbol, const cfloat* mean, const float* variance,
                            const cfloat* ramp, float full, int width, float* real, float* imag)
 {
-    const cfloat* y = symbol.received;
-    const cfloat* h = symbol.basis[0];
+    const cfloat* received = symbol.received;
+    const cfloat* response = symbol.basis[0];
     const float* belief = symbol.weight;
     float residual = 0;
     float count = 0;
 #pragma omp simd reduction(+ : residual, count)
     for (int n = 0; n < width; n++) {
-        const float energy = power(mean[n]) + variance[n];
-        const float step = belief[n] / std::max(energy, full);
-        const cfloat moved = h[n] + step * (std::conj(mean[n]) * y[n] - energy * h[n]);
-        const cfloat flat = moved * std::conj(ramp[n]);
-        real[n] = flat.real();
-        imag[n] = flat.imag();
-        const float counts = energy > 0 ? belief[n] : 0;
-        residual += counts * (power(y[n] - h[n] * mean[n]) + variance[n] * power(h[n]));
+        const iq y = iq_at(received, n);
+        const iq h = iq_at(response, n);
+        const iq x = iq_at(mean, n);
+        const float energy = power(x) + variance[n];
+        const float step = belief[n] / (energy > full ? energy : full);
+        const iq flat = (h + step * (conj(x) * y - energy * h)) * conj(iq_at(ramp, n));
+        real[n] = flat.re;
+        imag[n] = flat.im;
+        const float counts = belief[n] * (energy > 0 ? 1 : 0);
+        residual += counts * (power(y - h * x) + variance[n] * power(h));
         count += counts;
     }
     return residual / std::max(count, 1.0f);

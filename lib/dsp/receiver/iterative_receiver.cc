@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/receiver/iterative_receiver.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 
 #include <limits>
@@ -33,8 +34,8 @@ CHANEST_SIMD void add_residuals(const symbol_view& symbol, const cfloat* mean,
                                 const float* variance, float noise_var, int width,
                                 residual_sums& sums)
 {
-    const cfloat* y = symbol.received;
-    const cfloat* h = symbol.basis[0];
+    const cfloat* received = symbol.received;
+    const cfloat* response = symbol.basis[0];
     const float* belief = symbol.weight;
     const float* error_var = symbol.error_var;
     float total = 0;
@@ -42,11 +43,13 @@ CHANEST_SIMD void add_residuals(const symbol_view& symbol, const cfloat* mean,
     float explained = 0;
 #pragma omp simd reduction(+ : total, residual, explained)
     for (int n = 0; n < width; n++) {
-        const float error = error_var[n] * (power(mean[n]) + variance[n]);
+        const iq h = iq_at(response, n);
+        const iq x = iq_at(mean, n);
+        const float error = error_var[n] * (power(x) + variance[n]);
         const float noise_share = noise_var / (noise_var + error);
         const float weight = belief[n] * belief[n] * noise_share * noise_share;
         total += weight;
-        residual += weight * (power(y[n] - h[n] * mean[n]) + variance[n] * power(h[n]));
+        residual += weight * (power(iq_at(received, n) - h * x) + variance[n] * power(h));
         // A small error was fitted to these very cells, and does not show in them.
         explained += weight * error * (1 - noise_share);
     }
