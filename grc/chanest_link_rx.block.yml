@@ -21,10 +21,16 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: in
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: points
@@ -43,6 +49,7 @@ outputs:
 
 asserts:
 - ${ chanest.load_profile(profile).n_data > 0 }
+- ${ 1 <= antennas <= 4 }
 
 templates:
   imports: |-
@@ -50,9 +57,9 @@ templates:
     from gnuradio.chanest import companion
   make: |-
     % if displays():
-    companion.link_rx_with_displays(${profile}, wide_search=${wide_search})
+    companion.link_rx_with_displays(${profile}, wide_search=${wide_search}, antennas=${antennas})
     % else:
-    chanest.link_rx(${profile}, wide_search=${wide_search})
+    chanest.link_rx(${profile}, wide_search=${wide_search}, antennas=${antennas})
     % endif
 
 documentation: |-
@@ -62,6 +69,8 @@ documentation: |-
   The port 'pdus' gives each packet whose CRC holds, with its SNR, carrier offset, Doppler and
   delay spread as metadata. The port 'bursts' gives those measurements for every burst, with the
   likely cause of a failure.
+
+  Antennas: 1 to 4 channels of one radio, which are combined, each weighed by its own noise.
 
   Display outputs: 'points' gives the equalized data carriers, for a constellation sink. 'gain'
   gives the magnitude of each symbol's channel estimate, for a vector sink.

@@ -77,6 +77,21 @@ def test_a_loopback_delivers_the_file_and_follows_its_sliders(name, doppler_hz):
     assert any(text.startswith("6,000 bytes, whole and verified") for text in texts)
 
 
+def test_the_mobile_loopbacks_switch_adds_a_second_antenna():
+    heard = "meter.n_good + meter.n_damaged"
+    counts = f"[meter.n_good, {heard}]"
+    steps = [
+        "window.slide(snr_db=4)",
+        f"{heard} > 100 and {counts}",
+        f"{heard} > values[1][1] + 200 and {counts}",
+        "window.findChild(__import__('PyQt5.Qt').Qt.QCheckBox).click()",
+        f"{heard} > values[2][1] + 300 and {counts}",
+    ]
+    _, start, middle, _, end = run(driven("loopback_mobile", steps))
+    one, two = np.diff([start, middle, end], axis=0)
+    assert two[0] / two[1] > one[0] / one[1] + 0.05
+
+
 def test_the_channel_model_loopback_takes_a_profile_from_a_file():
     Path("wide.toml").write_text('waveform = "ksp"\nfft_len = 512\n')
     steps = [f"{WHOLE} and [profile.fft_len, meter.medians()]"]

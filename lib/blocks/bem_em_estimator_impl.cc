@@ -30,27 +30,34 @@ private:
     void restart() final
     {
         burst_block::restart();
-        d_synchronizer = std::make_unique<dsp::frame_synchronizer>(d_layout.grid(), 1, d_memory);
+        d_synchronizer.reset();
     }
 
     void process(burst_info& burst) override
     {
-        d_model = nullptr;
+        d_models.clear();
         if (!d_layout.describe(burst, 1)) {
             output_placeholder();
             return;
+        }
+        if (!d_synchronizer || d_synchronizer->n_antennas() != burst.n_antennas()) {
+            d_synchronizer = std::make_unique<dsp::frame_synchronizer>(
+                d_layout.grid(), burst.n_antennas(), d_memory);
         }
         const dsp::synchronized_frame& frame =
             d_synchronizer->synchronize(d_layout.grid(), input<gr_complex>(0));
         std::copy(frame.cells.begin(), frame.cells.end(),
                   output<gr_complex>(0, burst.n_symbols).begin());
-        const dsp::fading_model& statistics = frame.statistics[0];
-        d_model = to_channel_model(statistics);
+        const dsp::fading_model& statistics = frame.statistics[frame.best_antenna];
+        for (int a = 0; a < burst.n_antennas(); ++a) {
+            d_models.push_back(to_channel_model(frame.statistics[a]));
+            burst.set_antenna(a, 10 * std::log10(frame.snr[a]), frame.noise_var[a]);
+        }
         burst.cfo_hz += frame.frequency * d_profile.sample_rate;
         burst.doppler_hz = frame.fading.doppler * d_layout.symbol_rate();
         burst.delay_spread_s = frame.delay_spread / d_profile.sample_rate;
-        burst.noise_var = frame.noise_var[0];
-        burst.snr_db = 10 * std::log10(frame.snr);
+        burst.noise_var = frame.noise_var[frame.best_antenna];
+        burst.snr_db = 10 * std::log10(frame.snr[frame.best_antenna]);
         burst.first_path -= frame.timing_shift;
         burst.last_path -= frame.timing_shift;
         if (!burst.cause.empty()) {
@@ -66,8 +73,8 @@ private:
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
     {
         burst_block::tag_burst(burst, offset);
-        if (d_model) {
-            add_item_tag(0, offset, channel_model_key(), d_model);
+        for (const pmt::pmt_t& model : d_models) {
+            add_item_tag(0, offset, channel_model_key(), model);
         }
     }
 
@@ -75,7 +82,7 @@ private:
     const bool d_memory;
     dsp::burst_grid d_layout;
     std::unique_ptr<dsp::frame_synchronizer> d_synchronizer;
-    pmt::pmt_t d_model;
+    std::vector<pmt::pmt_t> d_models; ///< one for each antenna
 };
 
 } // namespace

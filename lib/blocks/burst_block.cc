@@ -77,7 +77,8 @@ void burst_block::begin_burst(const tag_t& tag)
     for (input_port& port : d_inputs) {
         port.gathered.clear();
     }
-    const std::int64_t limit = max_burst_bytes / input_signature()->sizeof_stream_item(0);
+    const std::int64_t limit =
+        d_burst.n_antennas() * max_burst_bytes / input_signature()->sizeof_stream_item(0);
     if (d_missing < 1 || d_missing > limit) {
         if (!std::exchange(d_warned, true)) {
             d_logger->warn("dropping bursts whose tag gives no length from 1 to {} items", limit);

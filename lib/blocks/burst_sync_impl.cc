@@ -12,10 +12,10 @@ namespace {
 class burst_sync_impl : public burst_sync, public stream_block
 {
 public:
-    burst_sync_impl(const profile& parameters, bool wide_search, bool readable_tags)
-        : gr::block("burst_sync", io_signature::make(1, 1, sizeof(gr_complex)),
+    burst_sync_impl(const profile& parameters, bool wide_search, bool readable_tags, int antennas)
+        : gr::block("burst_sync", io_signature::make(antennas, antennas, sizeof(gr_complex)),
                     io_signature::make(1, 1, parameters.symbol_len() * sizeof(gr_complex))),
-          d_profile(parameters), d_wide_search(wide_search),
+          d_profile(parameters), d_wide_search(wide_search), d_antennas(antennas),
           d_tag_value(readable_tags ? to_tag_value : to_opaque_tag_value)
     {
         use_large_buffers();
@@ -25,14 +25,19 @@ public:
 private:
     void begin_stream() final
     {
-        d_synchronizer = std::make_unique<dsp::burst_synchronizer>(d_profile, d_wide_search);
+        d_synchronizer =
+            std::make_unique<dsp::burst_synchronizer>(d_profile, d_wide_search, d_antennas);
         d_timeline = radio_timeline(d_profile.sample_rate);
         d_sent = d_symbols.size();
     }
 
     void push(dsp::span<const gr_complex> samples, dsp::span<const tag_t> tags) override
     {
-        d_synchronizer->push(samples);
+        dsp::antenna_samples streams;
+        for (int port = 0; port < d_antennas; ++port) {
+            streams.push_back(pushed(port));
+        }
+        d_synchronizer->push(streams, samples.size());
         for (const tag_t& tag : tags) {
             d_timeline.add(tag);
         }
@@ -61,6 +66,7 @@ private:
 
     const chanest::profile d_profile;
     const bool d_wide_search;
+    const int d_antennas;
     pmt::pmt_t (*const d_tag_value)(const burst_info&);
     std::unique_ptr<dsp::burst_synchronizer> d_synchronizer;
     radio_timeline d_timeline;
@@ -72,10 +78,11 @@ private:
 } // namespace
 
 burst_sync::sptr burst_sync::make(const chanest::profile& profile, bool wide_search,
-                                  bool readable_tags)
+                                  bool readable_tags, int antennas)
 {
     profile.validate();
-    return gnuradio::make_block_sptr<burst_sync_impl>(profile, wide_search, readable_tags);
+    return gnuradio::make_block_sptr<burst_sync_impl>(profile, wide_search, readable_tags,
+                                                      dsp::checked_antennas(antennas));
 }
 
 } // namespace gr::chanest

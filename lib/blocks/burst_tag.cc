@@ -2,6 +2,7 @@
 #include "blocks/burst_tag.h"
 
 #include "blocks/radio_tags.h"
+#include "dsp/common/antennas.h"
 
 #include <algorithm>
 #include <any>
@@ -17,6 +18,7 @@ void for_each_field(Info& burst, Visitor&& visit)
     for_each_reported(burst, visit);
     visit("n_symbols", burst.n_symbols);
     visit("noise_var", burst.noise_var);
+    visit("antenna_noise_var", burst.antenna_noise_var);
     visit("first_path", burst.first_path);
     visit("last_path", burst.last_path);
     visit("payload", burst.payload);
@@ -42,6 +44,10 @@ pmt::pmt_t field_to_pmt(std::int64_t value) { return pmt::from_long(value); }
 pmt::pmt_t field_to_pmt(double value) { return pmt::from_double(value); }
 pmt::pmt_t field_to_pmt(const std::string& value) { return pmt::intern(value); }
 pmt::pmt_t field_to_pmt(const timestamp& value) { return timestamp_to_pmt(value); }
+pmt::pmt_t field_to_pmt(const std::vector<double>& value)
+{
+    return pmt::init_f64vector(value.size(), value);
+}
 pmt::pmt_t field_to_pmt(const byte_vector& value)
 {
     return value.empty() ? pmt::PMT_NIL : pmt::init_u8vector(value.size(), value);
@@ -71,6 +77,15 @@ void read_field(const pmt::pmt_t& value, std::optional<timestamp>& field)
 void read_field(const pmt::pmt_t& value, std::optional<double>& field)
 {
     field = number_from_pmt(value);
+}
+
+/// One value for each antenna.
+void read_field(const pmt::pmt_t& value, std::optional<std::vector<double>>& field)
+{
+    if (pmt::is_f64vector(value) && pmt::length(value) >= 1 &&
+        pmt::length(value) <= dsp::max_link_antennas) {
+        field = pmt::f64vector_elements(value);
+    }
 }
 
 /// Prepends each visited field. pmt::dict_add would search the whole dictionary every time.

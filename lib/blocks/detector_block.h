@@ -12,11 +12,12 @@ namespace gr::chanest {
 class detector_block : public burst_block
 {
 protected:
-    /// The value of the burst's last tag with this key, or PMT_NIL.
-    pmt::pmt_t input_tag(const pmt::pmt_t& key) const
+    /// The value of the burst's last tag with this key, or of one before that, or PMT_NIL.
+    pmt::pmt_t input_tag(const pmt::pmt_t& key, int n_later = 0) const
     {
-        const auto found = std::find_if(input_tags().rbegin(), input_tags().rend(),
-                                        [&](const tag_t& tag) { return tag.key == key; });
+        const auto found =
+            std::find_if(input_tags().rbegin(), input_tags().rend(),
+                         [&](const tag_t& tag) { return tag.key == key && n_later-- == 0; });
         return found == input_tags().rend() ? pmt::PMT_NIL : found->value;
     }
 

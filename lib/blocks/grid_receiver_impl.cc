@@ -41,7 +41,7 @@ private:
         const std::pair<const char*, double> measured[] = {
             { "cfo", frame.frequency * d_fft_len },
             { "doppler", d_receiver->doppler() },
-            { "snr_db", 10 * std::log10(frame.snr) },
+            { "snr_db", 10 * std::log10(frame.snr[frame.best_antenna]) },
         };
         tag_outputs(offset, d_length_key, pmt::from_long(burst.n_symbols));
         for (const auto& [key, value] : measured) {

@@ -22,18 +22,18 @@ public:
                     io_signature::make3(2, 3, profile.n_data() * sizeof(gr_complex),
                                         profile.n_data() * sizeof(float),
                                         profile.n_occupied * sizeof(gr_complex))),
-          d_max_passes(max_passes), d_one_tap(one_tap), d_detector(profile, code_aided),
-          d_kalman(d_detector.layout().grid(), 1)
+          d_max_passes(max_passes), d_one_tap(one_tap), d_detector(profile, code_aided)
     {
     }
 
 private:
     /// What the tags say. Another estimator may have written them, so nothing is taken on trust.
-    dsp::fading_model read_statistics(const burst_info& burst)
+    dsp::fading_model read_statistics(const burst_info& burst, int antenna)
     {
         constexpr double most_doppler = 0.5; // cycles a symbol: all that the symbol rate can show
         dsp::fading_model statistics{ {}, burst.doppler_hz / d_detector.layout().symbol_rate() };
-        read_channel_model(input_tag(channel_model_key()), statistics);
+        read_channel_model(input_tag(channel_model_key(), burst.n_antennas() - 1 - antenna),
+                           statistics);
         statistics.doppler =
             statistics.doppler > 0 ? std::min(statistics.doppler, most_doppler) : 0;
         const std::size_t width = d_detector.layout().grid().width();
@@ -51,11 +51,21 @@ private:
             output_placeholder();
             return;
         }
-        const dsp::fading_model statistics = read_statistics(burst);
-        d_kalman.assume(std::vector(statistics.shapes.empty() ? 0 : 1, statistics));
-        dsp::channel_estimator* estimator = &d_kalman;
-        d_detector.detect(input<gr_complex>(0), d_one_tap ? d_linear : *estimator,
-                          statistics.doppler, d_max_passes, burst);
+        if (!d_kalman || d_kalman->n_antennas() != burst.n_antennas()) {
+            d_kalman.emplace(d_detector.layout().grid(), burst.n_antennas());
+        }
+        std::vector<dsp::fading_model> models(burst.n_antennas());
+        bool are_whole = true;
+        for (int a = 0; a < burst.n_antennas(); ++a) {
+            models[a] = read_statistics(burst, a);
+            are_whole &= !models[a].shapes.empty();
+        }
+        const double doppler = models[burst.best_antenna()].doppler;
+        models.resize(are_whole ? models.size() : 0);
+        d_kalman->assume(std::move(models));
+        dsp::channel_estimator* estimator = &*d_kalman;
+        d_detector.detect(input<gr_complex>(0), d_one_tap ? d_linear : *estimator, doppler,
+                          d_max_passes, burst);
         burst.iterations = d_detector.n_passes();
         output_payload(d_detector, burst);
     }
@@ -63,7 +73,7 @@ private:
     const int d_max_passes;
     const bool d_one_tap;
     dsp::burst_detector d_detector;
-    dsp::kalman_estimator d_kalman;
+    std::optional<dsp::kalman_estimator> d_kalman;
     dsp::linear_estimator d_linear;
 };
 

@@ -29,12 +29,29 @@ private:
             output_placeholder();
             return;
         }
+        const auto symbols = input<gr_complex>(0);
+        const auto carriers = output<gr_complex>(0, burst.n_symbols);
         const auto response = output<gr_complex>(1, burst.n_symbols);
-        d_receiver.receive(input<gr_complex>(0), burst,
-                           { output<gr_complex>(0, burst.n_symbols), response,
-                             output<float>(2, burst.n_symbols) });
+        const auto error_var = output<float>(2, burst.n_symbols);
+        const int n_antennas = burst.n_antennas();
+        const std::size_t n_cells = carriers.size() / n_antennas;
+        std::vector<dsp::ksp_estimator::source> sources;
+        std::vector<burst_info> measured(n_antennas, burst);
+        for (int a = 0; a < n_antennas; ++a) {
+            const auto own = symbols.row(a, symbols.size() / n_antennas);
+            measured[a].noise_var = burst.noise_var_of(a);
+            d_receiver.receive(
+                own, measured[a],
+                { carriers.row(a, n_cells), response.row(a, n_cells), error_var.row(a, n_cells) });
+            sources.push_back({ own, d_receiver.window() });
+        }
+        burst = *std::max_element(measured.begin(), measured.end(),
+                                  [](const auto& a, const auto& b) { return a.snr_db < b.snr_db; });
+        for (int a = 0; a < n_antennas; ++a) {
+            burst.set_antenna(a, measured[a].snr_db, measured[a].noise_var);
+        }
         if (d_uses_em) {
-            d_symbols = to_ksp_symbols({ { input<gr_complex>(0), d_receiver.window() } }, response);
+            d_symbols = to_ksp_symbols(sources, response);
         }
     }
 

@@ -34,12 +34,12 @@ private:
             return;
         }
         const pmt::pmt_t symbols = input_tag(ksp_symbols_key());
-        d_estimator.set(
-            input<gr_complex>(1), input<float>(2),
-            read_ksp_symbols(symbols, d_detector.layout().format(), input<gr_complex>(1), 1));
+        d_estimator.set(input<gr_complex>(1), input<float>(2),
+                        read_ksp_symbols(symbols, d_detector.layout().format(),
+                                         input<gr_complex>(1), burst.n_antennas()));
         const double level = std::sqrt(dsp::mean_power(input<gr_complex>(1)));
         d_detector.detect(input<gr_complex>(0), d_estimator, 0, d_max_passes, burst,
-                          std::isfinite(level) ? level : 0);
+                          std::isfinite(level) && burst.n_antennas() == 1 ? level : 0);
         output_payload(d_detector, burst);
     }
 

@@ -145,9 +145,14 @@ bool resumable_block::may_wait() const
 
 bool resumable_block::input_ended() const
 {
-    const auto reader = detail()->input(0);
-    const thread::scoped_lock lock(*reader->mutex());
-    return d_saved_inputs[0].count() == 0 && reader->done() && reader->items_available() == 0;
+    for (int port = 0; port < detail()->ninputs(); ++port) {
+        const auto reader = detail()->input(port);
+        const thread::scoped_lock lock(*reader->mutex());
+        if (d_saved_inputs[port].count() == 0 && reader->done() && reader->items_available() == 0) {
+            return true;
+        }
+    }
+    return false;
 }
 
 void resumable_block::forecast(int /*noutput_items*/, gr_vector_int& ninput_items_required)

@@ -48,7 +48,7 @@ protected:
     virtual void on_start(bool /*unlocked*/) {}
     virtual void on_stop() {}
 
-    /// Whether the last item that input 0 will ever get has been consumed.
+    /// Whether the last item that some input will ever get has been consumed.
     bool input_ended() const;
     /// Whether the block has ended or been stopped. See tell_lock_from_stop(). For any thread.
     bool has_stopped() const;

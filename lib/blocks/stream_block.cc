@@ -37,7 +37,8 @@ void stream_block::push_next(work_call& call)
     for (tag_t& tag : d_pushed_tags) {
         tag.offset += d_n_pushed - first;
     }
-    push({ static_cast<const gr_complex*>(call.inputs[0]) + first, count }, d_pushed_tags);
+    d_pushing = &call;
+    push({ pushed(0), count }, d_pushed_tags);
     d_n_pushed += count;
     call.consumed += count;
 }

@@ -23,6 +23,12 @@ protected:
     /// Writes up to `room` items from n_pulled() on to each output, and returns their number.
     virtual int pull(const gr_vector_void_star& outputs, int room) = 0;
 
+    /// During push(): the same stretch of any input.
+    const gr_complex* pushed(int port) const
+    {
+        return static_cast<const gr_complex*>(d_pushing->inputs[port]) + d_pushing->consumed;
+    }
+
     std::int64_t n_pushed() const { return d_n_pushed; }
     std::int64_t n_pulled() const { return d_n_pulled; }
 
@@ -40,6 +46,7 @@ private:
     std::int64_t d_n_pushed = 0;
     std::int64_t d_n_pulled = 0;
     std::int64_t d_n_written = 0; ///< pulled before this call of work()
+    const work_call* d_pushing = nullptr;
     std::vector<tag_t> d_pushed_tags;
     bool d_starved = true;
     bool d_finished = false;

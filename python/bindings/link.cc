@@ -227,7 +227,7 @@ void bind_link(py::module& module, py::module& kernels)
                             "Finds bursts in a stream, and gives their symbols in step, on "
                             "frequency and at unit level.")
         .def(py::init(&burst_sync::make), "profile"_a, "wide_search"_a = true,
-             "readable_tags"_a = true);
+             "readable_tags"_a = true, "antennas"_a = 1);
 
     block_class<packet_decoder>(module, "packet_decoder",
                                 "Equalized symbols and their SINR to PDUs on 'pdus'. Every burst's "

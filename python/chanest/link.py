@@ -80,6 +80,7 @@ class link_rx(gr.hier_block2):
         max_passes: The most passes of estimation and decoding that a burst gets.
         code_aided: Let the decoder's output be the prior of the next pass.
         one_tap: For mobile, the baseline: each symbol's own pilots and one tap a carrier.
+        antennas: 1 to 4 inputs on one clock, which are combined, each weighed by its own noise.
     """
 
     def __init__(
@@ -93,12 +94,14 @@ class link_rx(gr.hier_block2):
         max_passes: int = 6,
         code_aided: bool = True,
         one_tap: bool = False,
+        antennas: int = 1,
     ) -> None:
         self.profile = load_profile(profile)
-        super().__init__(
-            "link_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        self.antennas = antennas
+        self.sync = _chanest.burst_sync(
+            self.profile, wide_search, readable_tags=False, antennas=antennas
         )
-        self.sync = _chanest.burst_sync(self.profile, wide_search, readable_tags=False)
+        super().__init__("link_rx", self.sync.input_signature(), gr.io_signature(0, 0, 0))
         if self.profile.waveform == "ksp":
             self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations)
             self.equalizer = _chanest.polynomial_equalizer(
@@ -109,7 +112,9 @@ class link_rx(gr.hier_block2):
             self.equalizer = _chanest.kalman_detector(self.profile, max_passes, one_tap, code_aided)
         self.decoder = _chanest.packet_decoder(self.profile, queue_len)
 
-        self.connect(self, self.sync, self.estimator)
+        for port in range(antennas):
+            self.connect((self, port), (self.sync, port))
+        self.connect(self.sync, self.estimator)
         for port in range(self.estimator.output_signature().max_streams()):
             self.connect((self.estimator, port), (self.equalizer, port))
         for port in range(2):

@@ -3,6 +3,7 @@
 //
 // Device arguments:
 //   rx=FILE           replay this file, then time out like a radio that has stalled
+//   channels=N        have this many channels, which that file interleaves
 //   loop=1            replay it for ever
 //   paced=1           move samples at the sample rate, and overflow like a real radio when
 //                     more than fifo=SAMPLES (default 262144) wait to be read
@@ -14,7 +15,8 @@
 //   underflows=N      report N transmit underflows
 //   queue=SAMPLES     with paced=1, take this many ahead of time, and log how many were played
 //   tx=FILE           write what is transmitted
-//   log=FILE          write a line for each setting, and for each end of a burst
+//   log=FILE          write a line for each setting, and for each end of a burst. A
+//                     channel other than the first adds its number to the setting's name
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -23,6 +25,7 @@
 #include <atomic>
 #include <chrono>
 #include <cmath>
+#include <complex>
 #include <fstream>
 #include <sstream>
 #include <thread>
@@ -46,27 +49,30 @@ public:
     explicit mock_device(Kwargs args)
         : d_args(std::move(args)), d_in(d_args["rx"], std::ios::binary | std::ios::ate),
           d_out(d_args["tx"], std::ios::binary), d_log(d_args["log"]),
-          d_length(d_in ? d_in.tellg() / sample_bytes : 0)
+          d_length(d_in ? d_in.tellg() / sample_bytes / number("channels", 1) : 0)
     {
         d_log.precision(12);
     }
 
     std::string getDriverKey() const override { return "mock"; }
     std::string getHardwareKey() const override { return "mock"; }
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int) const override { return number("channels", 1); }
     names getStreamFormats(int, size_t) const override { return { SOAPY_SDR_CF32 }; }
     size_t getStreamMTU(Stream*) const override { return mtu; }
 
     names listAntennas(int, size_t) const override { return { "TX/RX", "RX2" }; }
     std::string getAntenna(int, size_t) const override { return "TX/RX"; }
-    void setAntenna(int, size_t, const std::string& name) override { note("antenna", name); }
+    void setAntenna(int, size_t channel, const std::string& name) override
+    {
+        note("antenna", name, channel);
+    }
 
     names listGains(int, size_t) const override { return { "TUNER" }; }
     Range getGainRange(int, size_t, const std::string&) const override { return { 0, 50 }; }
     double getGain(int, size_t, const std::string&) const override { return d_gain; }
-    void setGain(int, size_t, const std::string&, double gain) override
+    void setGain(int, size_t channel, const std::string&, double gain) override
     {
-        note("gain", d_gain = gain);
+        note("gain", d_gain = gain, channel);
     }
     bool hasGainMode(int, size_t) const override { return true; }
     bool hasFrequencyCorrection(int, size_t) const override { return true; }
@@ -77,10 +83,11 @@ public:
         return { Range(24e6, 6e9) };
     }
     double getFrequency(int, size_t, const std::string&) const override { return d_frequency; }
-    void setFrequency(int, size_t, const std::string&, double frequency, const Kwargs&) override
+    void setFrequency(int, size_t channel, const std::string&, double frequency,
+                      const Kwargs&) override
     {
         if (frequency >= number("floor")) {
-            note("frequency", d_frequency = frequency);
+            note("frequency", d_frequency = frequency, channel);
         }
     }
 
@@ -94,15 +101,17 @@ public:
         return listed.empty() ? RangeList{ Range(48e3, 3.2e6) } : listed;
     }
     double getSampleRate(int, size_t) const override { return d_rate; }
-    void setSampleRate(int, size_t, double rate) override
+    void setSampleRate(int, size_t channel, double rate) override
     {
         const auto clock = static_cast<double>(number("divide"));
         d_rate = std::clamp(std::round(rate / rate_step) * rate_step, 48e3, 3.2e6);
-        note("rate", d_rate = clock > 0 ? clock / std::round(clock / rate) : d_rate);
+        note("rate", d_rate = clock > 0 ? clock / std::round(clock / rate) : d_rate, channel);
     }
 
-    Stream* setupStream(int, const std::string&, const std::vector<size_t>&, const Kwargs&) override
+    Stream* setupStream(int, const std::string&, const std::vector<size_t>& channels,
+                        const Kwargs&) override
     {
+        d_streamed = channels.empty() ? std::vector<size_t>{ 0 } : channels;
         return reinterpret_cast<Stream*>(this);
     }
 
@@ -143,8 +152,16 @@ public:
         if (const long long period = number("overflow")) {
             count = std::min(count, period - d_moved % period);
         }
-        d_in.seekg(position * sample_bytes);
-        d_in.read(static_cast<char*>(buffers[0]), count * sample_bytes);
+        const long long width = number("channels", 1);
+        std::vector<std::complex<float>> frames(count * width);
+        d_in.seekg(position * width * sample_bytes);
+        d_in.read(reinterpret_cast<char*>(frames.data()), count * width * sample_bytes);
+        for (size_t port = 0; port < d_streamed.size(); ++port) {
+            for (long long n = 0; n < count; ++n) {
+                static_cast<std::complex<float>*>(buffers[port])[n] =
+                    frames[n * width + d_streamed[port]];
+            }
+        }
         flags = SOAPY_SDR_HAS_TIME;
         time_ns = stream_time().count();
         return advance(count);
@@ -178,9 +195,9 @@ public:
 
 private:
     template <typename T>
-    void note(const char* what, const T& value)
+    void note(const char* what, const T& value, size_t channel = 0)
     {
-        d_log << what << ' ' << value << std::endl;
+        d_log << what << (channel > 0 ? std::to_string(channel) : "") << ' ' << value << std::endl;
     }
 
     long long number(const char* key, long long fallback = 0) const
@@ -230,6 +247,7 @@ private:
     std::ofstream d_out;
     std::ofstream d_log;
     long long d_length;
+    std::vector<size_t> d_streamed;
     long long d_time = 0;                // in samples, the dropped ones included
     std::atomic<long long> d_moved{ 0 }; // samples delivered or transmitted
     long long d_dropped_at = 0;

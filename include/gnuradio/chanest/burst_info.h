@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -63,6 +64,37 @@ struct burst_info {
     std::optional<double> rx_freq;
     /// When the burst is to be sent, if its PDU tells.
     std::optional<timestamp> tx_time;
+
+    /// With several antennas, each one's `snr_db` and `noise_var`. Those two, like the level, the
+    /// Doppler and the delay spread, are then of the antenna with the highest SNR.
+    std::optional<std::vector<double>> antenna_snr_db;
+    /// Until they are combined, the burst's items are this many runs, one for each antenna.
+    std::optional<std::vector<double>> antenna_noise_var;
+
+    int n_antennas() const { return antenna_noise_var ? antenna_noise_var->size() : 1; }
+    int best_antenna() const
+    {
+        int best = 0;
+        for (int a = 1; antenna_snr_db && a < std::min<int>(antenna_snr_db->size(), n_antennas());
+             ++a) {
+            best = (*antenna_snr_db)[a] > (*antenna_snr_db)[best] ? a : best;
+        }
+        return best;
+    }
+    double noise_var_of(int antenna) const
+    {
+        return antenna_noise_var ? (*antenna_noise_var)[antenna] : noise_var;
+    }
+    /// Sets one antenna's values, if there are several.
+    void set_antenna(int antenna, double its_snr_db, double its_noise_var)
+    {
+        if (antenna_noise_var) {
+            (*antenna_noise_var)[antenna] = its_noise_var;
+            antenna_snr_db = antenna_snr_db.value_or(std::vector<double>());
+            antenna_snr_db->resize(n_antennas());
+            (*antenna_snr_db)[antenna] = its_snr_db;
+        }
+    }
 };
 
 /// Calls visit(name, field) for each field that is reported to users. Optional ones that are
@@ -84,6 +116,7 @@ void for_each_reported(Info& burst, Visitor&& visit)
     visit("clock_ppm", burst.clock_ppm);
     visit("iterations", burst.iterations);
     visit("cause", burst.cause);
+    visit("antenna_snr_db", burst.antenna_snr_db);
     visit("rx_time", burst.rx_time);
     visit("rx_freq", burst.rx_freq);
 }

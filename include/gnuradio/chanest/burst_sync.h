@@ -26,9 +26,11 @@ public:
      *        conjugate-cyclic estimator. Otherwise, look within two carriers of the last burst's.
      * \param readable_tags Make each "burst" tag a dictionary. Otherwise it is a C++ object that
      *        only this module's blocks can read, which speeds up the whole receiver.
+     * \param antennas From 1 to 4 inputs on one clock. A burst then holds all symbols of the first
+     *        antenna, then those of the next, and the blocks downstream combine them.
      */
     static sptr make(const chanest::profile& profile, bool wide_search = true,
-                     bool readable_tags = true);
+                     bool readable_tags = true, int antennas = 1);
 };
 
 } // namespace gr::chanest

@@ -45,9 +45,9 @@ struct lane_sums {
 
 } // namespace
 
-repetition_detector::repetition_detector(int period, int window_len)
+repetition_detector::repetition_detector(int period, int window_len, int n_antennas)
     : d_period(period), d_step_len(std::max(1, std::min(period, window_len) / steps_per_period)),
-      d_window_steps(std::min(window_len / 2, period) * 2 / d_step_len)
+      d_window_steps(std::min(window_len / 2, period) * 2 / d_step_len), d_sums(n_antennas)
 {
     require(period >= 1 && window_len >= 2, "the period must be at least 1, and the window 2");
 }
@@ -58,7 +58,8 @@ void repetition_detector::restart()
     d_windows = {};
 }
 
-CHANEST_SIMD void repetition_detector::measure(const cfloat* samples, float threshold)
+CHANEST_SIMD repetition_detector::window
+repetition_detector::measure(int antenna, const cfloat* samples, float threshold)
 {
     lane_sums lanes{};
     int i = 0;
@@ -69,13 +70,14 @@ CHANEST_SIMD void repetition_detector::measure(const cfloat* samples, float thre
         lanes.add(simd<float>{ samples[i].real(), samples[i].imag() },
                   simd<float>{ samples[i + d_period].real(), samples[i + d_period].imag() });
     }
-    const unsigned now = ++d_n_steps % history;
+    const unsigned now = d_n_steps % history;
+    auto& steps = d_sums[antenna];
 
     // Summing afresh costs little, and unlike a running sum it forgets a loud burst entirely.
     simd<float> total = lanes.totals();
-    simd_at(d_sums[now].data()) = simd_at(d_sums[now + history].data()) = total;
+    simd_at(steps[now].data()) = simd_at(steps[now + history].data()) = total;
     for (int step = 1; step < d_window_steps; step++) {
-        total += simd_at(d_sums[now + history - step].data());
+        total += simd_at(steps[now + history - step].data());
     }
 
     // DC repeats too, so the means are taken out.
@@ -91,7 +93,24 @@ CHANEST_SIMD void repetition_detector::measure(const cfloat* samples, float thre
                         early_energy > least_varying_share * total[2] &&
                         late_energy > least_varying_share * total[3] &&
                         d_n_steps >= static_cast<std::size_t>(d_window_steps);
-    d_windows[now] = { product, counts ? float(strength / (early_energy * late_energy)) : 0 };
+    return { product, counts ? float(strength / (early_energy * late_energy)) : 0 };
+}
+
+repetition_detector::window repetition_detector::combine(const antenna_samples& samples)
+{
+    cfloat sum = 0;
+    cfloat weighted = 0;
+    float best = 0;
+    double size = 0;
+    for (int antenna = 0; antenna < samples.size(); ++antenna) {
+        const auto [correlation, metric] = measure(antenna, samples[antenna], 0);
+        const cfloat direction = unit_phasor(correlation);
+        sum += std::sqrt(metric) * direction;
+        weighted += metric * direction;
+        best = std::max(best, metric);
+        size += std::sqrt(power(cdouble(correlation)));
+    }
+    return { float(size) * unit_phasor(weighted), std::max(best, power(sum) / samples.size()) };
 }
 
 std::optional<cfloat> repetition_detector::peak() const

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/common/types.h"
+#include "dsp/common/antennas.h"
 
 #include <array>
 #include <optional>
@@ -14,11 +14,14 @@ namespace gr::chanest::dsp {
 /// A window that spans the preamble's prefix as well as its first period turns their plateau into
 /// a peak. On noise, the squared correlation coefficient is exponential with a mean of
 /// 1 / window_len(). Samples must be finite.
+///
+/// With several antennas it is that of their coefficients' sum, scaled to the same mean on noise,
+/// or that of the best one alone if that is higher. So an antenna without a signal hides nothing.
 class repetition_detector
 {
 public:
     /// The window is cut to whole steps, and to two periods.
-    repetition_detector(int period, int window_len);
+    repetition_detector(int period, int window_len, int n_antennas = 1);
 
     int window_len() const { return d_window_steps * d_step_len; }
     int step_len() const { return d_step_len; }
@@ -30,9 +33,10 @@ public:
     /// Takes the step that starts at `samples`. If the squared coefficient has a peak above
     /// `threshold` in the window that started delay() samples earlier, returns its correlation,
     /// whose angle is the carrier's rotation over one period.
-    std::optional<cfloat> advance(const cfloat* samples, float threshold)
+    std::optional<cfloat> advance(const antenna_samples& samples, float threshold)
     {
-        measure(samples, threshold);
+        const unsigned now = ++d_n_steps % history;
+        d_windows[now] = d_sums.size() == 1 ? measure(0, samples[0], threshold) : combine(samples);
         return window_at(peak_steps).metric > threshold ? peak() : std::nullopt;
     }
 
@@ -59,7 +63,8 @@ private:
         float metric = 0;
     };
 
-    void measure(const cfloat* samples, float threshold);
+    window measure(int antenna, const cfloat* samples, float threshold);
+    window combine(const antenna_samples& samples);
     std::optional<cfloat> peak() const;
     const window& window_at(int steps_ago) const
     {
@@ -70,8 +75,8 @@ private:
     int d_step_len;
     int d_window_steps;
     std::size_t d_n_steps = 0;
-    /// Each step is stored twice, `history` apart, so that any window is contiguous.
-    std::array<sums, 2 * history> d_sums{};
+    /// For each antenna. A step is stored twice, `history` apart, so that any window is contiguous.
+    std::vector<std::array<sums, 2 * history>> d_sums;
     std::array<window, history> d_windows{};
 };
 

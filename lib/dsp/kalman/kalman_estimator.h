@@ -23,6 +23,7 @@ public:
 
     void estimate(const observation& seen, channel_estimate& channel) override;
 
+    int n_antennas() const { return d_trackers.size(); }
     fading_tracker& tracker(int antenna) { return d_trackers[antenna]; }
     /// Fills `channel` from the trackers as they stand.
     void write(const observation& seen, channel_estimate& channel);

@@ -18,22 +18,26 @@ void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimat
     const bool whole = fields.length > 0 &&
                        d_layout.n_payload() == d_codec.n_symbols(fields.length, fields.scheme);
     d_codec.expect(fields.length, fields.scheme);
-    const float noise_var =
-        burst.noise_var > 0 ? std::min<double>(burst.noise_var, std::numeric_limits<float>::max())
-                            : 0;
+    d_noise_var.resize(burst.n_antennas());
+    for (int a = 0; a < burst.n_antennas(); ++a) {
+        const double given = burst.noise_var_of(a);
+        d_noise_var[a] = given > 0 ? std::min<double>(given, std::numeric_limits<float>::max()) : 0;
+    }
+    burst.antenna_noise_var.reset(); // they are combined from here on
 
     if (fields.length == 0) { // then the header is not known, nor is it sure that there are pilots
         d_data_only.assign(cells.begin(), cells.end());
         const cfloat* known = d_layout.grid().known(0);
-        for (cfloat& cell : d_data_only) {
-            cell = *known++ == 0.0f ? cell : 0;
+        const std::size_t n_cells = cells.size() / d_noise_var.size();
+        for (std::size_t i = 0; i < cells.size(); ++i) {
+            d_data_only[i] = known[i % n_cells] == 0.0f ? cells[i] : 0;
         }
         cells = d_data_only;
     }
 
     frame_job job{ d_layout.grid(), cells, estimator };
     job.decoder = whole ? &d_codec : nullptr;
-    job.noise_var = { &noise_var, 1 };
+    job.noise_var = d_noise_var;
     job.level = level;
     job.doppler = doppler;
     job.max_passes = whole ? max_passes : 1;

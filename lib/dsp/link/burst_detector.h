@@ -16,16 +16,16 @@ public:
 
     burst_grid& layout() { return d_layout; }
 
-    /// Takes a row for each symbol of a burst that layout() has described. It reads the burst's
-    /// noise, and sets its payload if the CRC holds. `doppler` is in cycles a
-    /// symbol, and `level` as in frame_job.
+    /// Takes a row for each antenna and symbol of a burst that layout() has described. It reads the
+    /// burst's noise, and sets its payload if the CRC holds. `doppler` is in cycles a symbol, and
+    /// `level` as in frame_job.
     void detect(span<const cfloat> cells, channel_estimator& estimator, double doppler,
                 int max_passes, burst_info& burst, float level = 0);
 
     int n_passes() const { return d_receiver.n_passes(); }
     /// Writes the payload's data cells.
     void write_payload(span<cfloat> symbols, span<float> sinr) const;
-    /// Writes a row for each payload symbol.
+    /// Writes a row for each payload symbol, of the first antenna.
     void write_response(span<cfloat> rows) const;
 
 private:
@@ -33,6 +33,7 @@ private:
     packet_codec d_codec;
     iterative_receiver d_receiver;
     std::vector<cfloat> d_data_only;
+    std::vector<float> d_noise_var;
 };
 
 } // namespace gr::chanest::dsp

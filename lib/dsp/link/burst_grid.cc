@@ -29,14 +29,16 @@ bool burst_grid::describe(burst_info& burst, int least_length)
     if (!burst.header_ok) {
         return false;
     }
-    if (!scheme || burst.n_symbols <= n_before_payload(d_format, *scheme) ||
-        burst.length < least_length || burst.length > max_packet_len) {
+    const int n_symbols = burst.n_symbols / burst.n_antennas();
+    if (!scheme || burst.n_symbols % burst.n_antennas() != 0 ||
+        n_symbols <= n_before_payload(d_format, *scheme) || burst.length < least_length ||
+        burst.length > max_packet_len) {
         burst.cause = "the burst's tag describes no packet of this profile";
         return burst.header_ok = false;
     }
     if (burst.length != d_fields.length || scheme->index != d_fields.scheme.index ||
-        burst.n_symbols != d_grid.n_symbols()) {
-        build({ static_cast<int>(burst.length), *scheme }, burst.n_symbols);
+        n_symbols != d_grid.n_symbols()) {
+        build({ static_cast<int>(burst.length), *scheme }, n_symbols);
     }
     return true;
 }

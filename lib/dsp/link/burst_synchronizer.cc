@@ -25,28 +25,54 @@ stream_cleaner::settings cleaning_for(const frame_format& format)
 
 } // namespace
 
-burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_search)
-    : d_format(parameters), d_detector(d_format.preamble_period(),
-                                       d_format.preamble_prefix() + d_format.preamble_period()),
-      d_acquirer(d_format, wide_search), d_drift(d_format),
+burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_search, int n_antennas)
+    : d_format(parameters),
+      d_detector(d_format.preamble_period(),
+                 d_format.preamble_prefix() + d_format.preamble_period(), n_antennas),
+      d_acquirer(d_format, wide_search, n_antennas), d_drift(d_format),
       d_lookback(d_detector.delay() + d_detector.step_len() + d_acquirer.reach_back()),
-      d_cleaner(cleaning_for(d_format), d_lookback + d_format.preamble_period()),
       d_scan(-d_format.preamble_period()), d_blind_until(d_scan - d_lookback),
       d_payload_end(d_blind_until)
 {
+    for (int a = 0; a < n_antennas; ++a) {
+        d_cleaners.emplace_back(cleaning_for(d_format), d_lookback + d_format.preamble_period());
+    }
 }
 
-void burst_synchronizer::push(span<const cfloat> samples)
+void burst_synchronizer::push(const antenna_samples& samples, std::size_t count)
 {
-    d_cleaner.release(std::min(d_scan - d_lookback, d_open ? d_open->cut : d_scan));
-    d_cleaner.push(samples);
+    for (int a = 0; a < samples.size(); ++a) {
+        d_cleaners[a].release(std::min(d_scan - d_lookback, d_open ? d_open->cut : d_scan));
+        d_cleaners[a].push({ samples[a], count });
+    }
 }
 
 void burst_synchronizer::finish()
 {
     const int silence = d_lookback + d_acquirer.retry_reach();
-    d_cleaner.finish(silence);
-    d_stream_end = d_cleaner.end() - silence;
+    for (stream_cleaner& cleaner : d_cleaners) {
+        cleaner.finish(silence);
+    }
+    d_stream_end = clean_end() - silence;
+}
+
+antenna_samples burst_synchronizer::at(std::int64_t position) const
+{
+    antenna_samples samples;
+    for (const stream_cleaner& cleaner : d_cleaners) {
+        samples.push_back(cleaner.at(position));
+    }
+    return samples;
+}
+
+/// Each cleaner holds back as many samples as its own interference needs.
+std::int64_t burst_synchronizer::clean_end() const
+{
+    std::int64_t end = d_cleaners.front().end();
+    for (const stream_cleaner& cleaner : d_cleaners) {
+        end = std::min(end, cleaner.end());
+    }
+    return end;
 }
 
 /// How far from its nominal end a burst may end, or be read.
@@ -63,7 +89,8 @@ void burst_synchronizer::measure_drift(found_burst& found, std::int64_t intact_e
 {
     if (!found.drift && d_drift.applies(found.n_symbols)) {
         const std::size_t count = std::min(found.end, intact_end) - found.cut;
-        found.drift = d_drift.estimate({ d_cleaner.at(found.cut), count }, found.link.frequency);
+        found.drift = d_drift.estimate({ at(found.cut)[found.link.best_antenna()], count },
+                                       found.link.frequency);
     }
 }
 
@@ -71,8 +98,8 @@ std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candi
 {
     const std::int64_t position = d_candidate->position;
     const auto failed = std::exchange(d_failed, std::nullopt);
-    const auto acquired = failed ? d_acquirer.retry(d_cleaner.at(position), *d_candidate, *failed)
-                                 : d_acquirer.acquire(d_cleaner.at(position), *d_candidate);
+    const auto acquired = failed ? d_acquirer.retry(at(position), *d_candidate, *failed)
+                                 : d_acquirer.acquire(at(position), *d_candidate);
     if (acquired && !acquired->fields && !failed) {
         d_failed = acquired;
         return std::nullopt;
@@ -96,7 +123,7 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
     const int period = d_format.preamble_period();
     // A burst is complete once the search is this near its end, if its samples are all there.
     const int tail = d_acquirer.reach() + d_lookback;
-    const std::int64_t clean_end = d_cleaner.end();
+    const std::int64_t clean_end = this->clean_end();
     for (;;) {
         const std::int64_t window = d_scan - d_detector.delay();
         if (d_open && !d_candidate && window >= d_open->end - margin(*d_open) - tail) {
@@ -131,7 +158,7 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
         d_payload_end = d_open ? d_open->end - margin(*d_open) - period / 2 : d_payload_end;
         const float threshold =
             window < d_payload_end ? threshold_within_burst : burst_acquirer::least_metric;
-        const auto correlation = d_detector.advance(d_cleaner.at(d_scan), threshold);
+        const auto correlation = d_detector.advance(at(d_scan), threshold);
         if (correlation && window >= d_blind_until) {
             d_candidate = { window, *correlation, d_detector.peak_metric() };
         }
@@ -159,7 +186,7 @@ const char* burst_synchronizer::likely_cause(const found_burst& found,
     const std::int64_t end = found.fields ? found.end : found.cut + d_acquirer.reach() / 2;
     const auto [level, noise_var] = link.best();
     const double noise = noise_var * level * (end - found.cut);
-    if (d_cleaner.removed(found.cut, std::min(end, intact_end)) > noise) {
+    if (d_cleaners[link.best_antenna()].removed(found.cut, std::min(end, intact_end)) > noise) {
         return "interference hit the burst: impulses, or another transmitter in the band";
     }
     if (found.drift && found.drift->out_of_range) {
@@ -172,17 +199,20 @@ const char* burst_synchronizer::likely_cause(const found_burst& found,
                         : "the header's CRC failed: too much noise or Doppler, or another profile";
 }
 
-void burst_synchronizer::deliver(found_burst found, std::int64_t intact_end, burst_info& burst,
-                                 std::vector<cfloat>& symbols)
+/// What the preamble and the header tell.
+burst_info burst_synchronizer::describe(const found_burst& found) const
 {
+    const auto snr_db = [](double noise_var) {
+        return 10 * std::log10((1 - noise_var) / noise_var);
+    };
     const double rate = d_format.parameters().sample_rate;
     const sounding& link = found.link;
-    burst = {};
+    burst_info burst;
     burst.sample = std::max<std::int64_t>(found.cut + link.strongest_path, 0);
     burst.n_samples = found.end - found.cut;
     const auto [level, noise_var] = link.best();
     burst.noise_var = noise_var;
-    burst.snr_db = 10 * std::log10((1 - noise_var) / noise_var);
+    burst.snr_db = snr_db(noise_var);
     burst.level_db = 10 * std::log10(level);
     burst.cfo_hz = link.frequency * rate;
     burst.delay_spread_s = link.delay_spread / rate;
@@ -193,30 +223,48 @@ void burst_synchronizer::deliver(found_burst found, std::int64_t intact_end, bur
         burst.length = found.fields->length;
         burst.mcs = found.fields->scheme.name();
     }
+    if (d_cleaners.size() > 1) {
+        burst.antenna_noise_var.emplace(d_cleaners.size());
+        for (int a = 0; a < burst.n_antennas(); ++a) {
+            burst.set_antenna(a, snr_db(link.antennas[a].noise_var), link.antennas[a].noise_var);
+        }
+    }
+    return burst;
+}
+
+void burst_synchronizer::deliver(found_burst found, std::int64_t intact_end, burst_info& burst,
+                                 std::vector<cfloat>& symbols)
+{
+    burst = describe(found);
     measure_drift(found, intact_end);
     burst.cause = likely_cause(found, intact_end);
 
     const std::int64_t intact = intact_end - found.cut;
     // With half its symbols gone no packet decodes, and a forged length must not make work.
     burst.header_ok = found.n_symbols > 0 && 2 * intact > burst.n_samples;
-    burst.n_symbols = burst.header_ok ? found.n_symbols : 1;
-    symbols.resize(burst.n_symbols * d_format.symbol_len());
     if (!burst.header_ok) {
-        std::fill(symbols.begin(), symbols.end(), 0);
+        burst.n_symbols = 1;
+        burst.antenna_noise_var.reset();
+        symbols.assign(d_format.symbol_len(), 0);
         return;
     }
+    burst.n_symbols = found.n_symbols * burst.n_antennas();
+    symbols.resize(burst.n_symbols * d_format.symbol_len());
 
-    const cfloat* samples = d_cleaner.at(found.cut);
-    if (intact < burst.n_samples + margin(found)) {
-        d_padded.assign(samples, samples + intact);
-        d_padded.resize(burst.n_samples + margin(found));
-        samples = d_padded.data();
-    }
     const double clock = found.drift ? found.drift->clock : 0;
     burst.clock_ppm = 1e6 * clock;
     const bool slips = std::abs(clock) * burst.n_samples > negligible_slip;
-    cut_symbols(d_format, samples, link, slips ? clock : 0, symbols);
-    d_steps.process(symbols);
+    for (int a = 0; a < burst.n_antennas(); ++a) {
+        const cfloat* samples = d_cleaners[a].at(found.cut);
+        if (intact < burst.n_samples + margin(found)) {
+            d_padded.assign(samples, samples + intact);
+            d_padded.resize(burst.n_samples + margin(found));
+            samples = d_padded.data();
+        }
+        const auto own = span<cfloat>(symbols).row(a, symbols.size() / burst.n_antennas());
+        cut_symbols(d_format, samples, found.link, slips ? clock : 0, own, a);
+        d_steps.process(own);
+    }
 }
 
 } // namespace gr::chanest::dsp

@@ -20,16 +20,17 @@ namespace gr::chanest::dsp {
 class burst_synchronizer
 {
 public:
-    burst_synchronizer(const profile& parameters, bool wide_search);
+    burst_synchronizer(const profile& parameters, bool wide_search, int n_antennas = 1);
 
-    /// Adds samples. Call next() until it returns false before you add more.
-    void push(span<const cfloat> samples);
+    /// Adds `count` samples of each antenna. Call next() until it returns false before you add
+    /// more.
+    void push(const antenna_samples& samples, std::size_t count);
 
     /// Marks the end of the stream, so that next() gives up what it was waiting for.
     void finish();
 
     /// Gives the next burst, if one is complete: symbol_len() samples for each of its symbols,
-    /// or one symbol of zeros if its header failed.
+    /// antenna by antenna, or one symbol of zeros if its header failed.
     bool next(burst_info& burst, std::vector<cfloat>& symbols);
 
 private:
@@ -42,10 +43,13 @@ private:
         std::optional<drift_estimator::result> drift = {}; ///< once it has been measured
     };
 
+    antenna_samples at(std::int64_t position) const;
+    std::int64_t clean_end() const;
     std::optional<found_burst> acquire_candidate();
     std::int64_t margin(const found_burst& found) const;
     void measure_drift(found_burst& found, std::int64_t intact_end);
     const char* likely_cause(const found_burst& found, std::int64_t intact_end) const;
+    burst_info describe(const found_burst& found) const;
     void deliver(found_burst found, std::int64_t intact_end, burst_info& burst,
                  std::vector<cfloat>& symbols);
 
@@ -53,8 +57,8 @@ private:
     repetition_detector d_detector;
     burst_acquirer d_acquirer;
     drift_estimator d_drift;
-    const int d_lookback; ///< samples that must be kept before d_scan
-    stream_cleaner d_cleaner;
+    const int d_lookback;                  ///< samples that must be kept before d_scan
+    std::deque<stream_cleaner> d_cleaners; ///< one for each antenna
     gain_step_remover d_steps;
 
     std::int64_t d_scan;        ///< the detector's next step

@@ -21,10 +21,10 @@ constexpr double least_noise_of_level = 1e-5;
 
 } // namespace
 
-const sounding::antenna& sounding::best() const
+int sounding::best_antenna() const
 {
-    return *std::min_element(antennas.begin(), antennas.end(),
-                             [](antenna a, antenna b) { return a.noise_var < b.noise_var; });
+    const auto is_quieter = [](antenna a, antenna b) { return a.noise_var < b.noise_var; };
+    return std::min_element(antennas.begin(), antennas.end(), is_quieter) - antennas.begin();
 }
 
 preamble_sounder::preamble_sounder(const frame_format& format)

@@ -26,7 +26,8 @@ struct sounding {
     bool exceeds_guard = false;
 
     /// The antenna with the highest SNR.
-    const antenna& best() const;
+    int best_antenna() const;
+    const antenna& best() const { return antennas[best_antenna()]; }
 };
 
 /// Measures timing, carrier offset, noise and the span of the paths on a confirmed preamble.

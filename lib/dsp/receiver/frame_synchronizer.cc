@@ -117,6 +117,7 @@ void frame_synchronizer::measure(const resource_grid& grid)
     d_estimator.write(seen(grid), d_channel);
     const int best = d_frame.best_antenna = best_antenna();
     d_frame.statistics.clear();
+    d_frame.snr.resize(d_n_antennas);
     for (int a = 0; a < d_n_antennas; a++) {
         const float level = d_received.level[a];
         const float noise_var =
@@ -124,10 +125,10 @@ void frame_synchronizer::measure(const resource_grid& grid)
         d_frame.noise_var[a] = noise_var * level * level;
         std::vector<cfloat>& shapes =
             d_frame.statistics.emplace_back(d_estimator.tracker(a).statistics()).shapes;
+        constexpr double least_snr = 1e-3;
+        const double snr = mean_power(d_received.values.plane(a)) / noise_var - 1;
+        d_frame.snr[a] = std::max(snr, least_snr) * grid.width() / grid.band().fft_len();
         if (a == best) {
-            constexpr double least_snr = 1e-3;
-            const double snr = mean_power(d_received.values.plane(a)) / noise_var - 1;
-            d_frame.snr = std::max(snr, least_snr) * grid.width() / grid.band().fft_len();
             d_frame.fading =
                 measure_fading(d_channel.response().plane(a), grid.width(), estimates::smoothed);
             d_frame.delay_spread = delay_spread(grid.band(), shapes);

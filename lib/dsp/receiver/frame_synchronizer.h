@@ -18,10 +18,10 @@ struct synchronized_frame {
     /// For each antenna.
     std::vector<fading_model> statistics;
     std::vector<float> noise_var; ///< without the interference between carriers
+    std::vector<double> snr;      ///< linear, against the noise in the whole sample band
     /// The one with the highest SNR. The rest is of that antenna.
     int best_antenna = 0;
     fading_rate fading;
-    double snr = 0;          ///< linear, against the noise in the whole sample band
     double delay_spread = 0; ///< RMS, in samples
     double delay_span = 0;   ///< from the first strong path to the last, in samples
 };
@@ -43,6 +43,7 @@ public:
     const synchronized_frame& synchronize(const resource_grid& grid, span<const cfloat> samples,
                                           std::optional<double> frequency = std::nullopt);
 
+    int n_antennas() const { return d_n_antennas; }
     const synchronized_frame& frame() const { return d_frame; }
 
 private:

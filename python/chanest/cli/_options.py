@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
+from ..channel import MAX_ANTENNAS
 from ..errors import InputError
 from ..files import PathLike, check_writable, refuse_overlap
 from ..profiles import BUILT_IN
 from ..radios import is_address
-from ..recordings import FORMATS, Recording, open_recording, recording_files
+from ..recordings import FORMATS, Antennas, Recording, open_recording, recording_files
 from ..transfer.stream_ends import is_udp
 from ..units import parse_integer, parse_number
 
@@ -100,10 +101,14 @@ def add_input_options(
     )
 
 
-def open_input(args: argparse.Namespace) -> Recording:
+def add_antennas(parser: argparse._ActionsContainer, help: str) -> None:
+    parser.add_argument("--antennas", type=integer(1, MAX_ANTENNAS), metavar="N", help=help)
+
+
+def open_input(args: argparse.Namespace, antennas: Antennas = None) -> Recording:
     """Open `args.input`. Its `sample_rate` is None if neither it nor --rate gives one."""
     given = {"sample_rate": args.rate, "frequency": getattr(args, "freq", None)}
-    return open_recording(args.input, args.format, channel=args.channel, **given)
+    return open_recording(args.input, args.format, channel=args.channel, antennas=antennas, **given)
 
 
 def profile_file(profile: str | None) -> str | None:

@@ -8,13 +8,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from gnuradio import gr
 
 from ..errors import InputError
 from ..radios import Gain, Tuning, is_address, is_device, open_receiver
 from ..rate_conversion import rate_to_fit
-from ..recordings import SampleInput
+from ..recordings import Antennas, SampleInput
 from ._options import DEFAULT_SAMPLE_RATE, decibels, open_input, positive
 
 ADDRESS_HELP = "a recording, - for a pipe, uhd:ARGS, soapy:ARGS or tcp://HOST:PORT"
@@ -61,15 +62,16 @@ def tuning(args: argparse.Namespace, address: str, default_rate: float) -> Tunin
 
 
 def open_samples(
-    args: argparse.Namespace, default_rate: float = DEFAULT_SAMPLE_RATE
+    args: argparse.Namespace, default_rate: float = DEFAULT_SAMPLE_RATE, antennas: Antennas = None
 ) -> SampleInput:
     """`open_input`, but `args.input` may also be a radio or a socket, run at `default_rate`."""
     settings = tuning(args, args.input, default_rate)
     if is_address(args.input):
         if args.channel not in (None, 0, "iq"):
-            raise InputError("--channel is for recordings; a radio's first channel is used")
-        return open_receiver(args.input, settings, args.format)
-    return open_input(args)
+            raise InputError("--channel is for recordings; a radio's first channels are used")
+        channels = antennas if isinstance(antennas, int) else 1
+        return open_receiver(args.input, replace(settings, channels=channels), args.format)
+    return open_input(args, antennas)
 
 
 @contextlib.contextmanager

@@ -12,6 +12,7 @@ from ..recordings import Recording, create_recording
 from ._channel_options import DEFAULT_CARRIER_HZ, add_channel_options, channel_settings
 from ._options import (
     DEFAULT_SAMPLE_RATE,
+    add_antennas,
     add_input_options,
     add_output_format,
     check_outputs,
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the power that --snr-db refers to (default: the mean of the samples that are not 0)",
     )
+    add_antennas(parser, "write this many, interleaved, each with its own fading and noise")
     add_channel_options(parser, snr_db=None, cfo_hz=0.0, doppler="0")
 
 
@@ -43,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
     sample_rate = recording.sample_rate or DEFAULT_SAMPLE_RATE
     carrier_hz = args.carrier_hz or recording.frequency or DEFAULT_CARRIER_HZ
     settings = channel_settings(args, sample_rate, carrier_hz, default_doppler_hz=0.0)
+    antennas = settings["antennas"] = args.antennas or 1
     signal_power = 1.0 if args.snr_db is None else args.signal_power or _measure_power(recording)
     try:
         channel = _chanest._kernels.channel_simulator(signal_power=signal_power, **settings)
@@ -56,16 +59,17 @@ def run(args: argparse.Namespace) -> int:
         frequency=recording.frequency,
         description="Passed through a simulated channel",
         format_option="--output-format",
+        antennas=antennas,
     )
     with output as writer, Progress(recording.n_samples, "S") as bar:
         done = 0
         for samples in recording.chunks():
-            writer.write(channel.process(samples)[0][0])
+            writer.write(channel.process(samples)[0].T)
             done += len(samples)
             bar.show(done)
         if done == 0:
             raise InputError(f"{recording.name} is empty")
-        writer.write(channel.process(np.empty(0, np.complex64), last=True)[0][0])
+        writer.write(channel.process(np.empty(0, np.complex64), last=True)[0].T)
     return 0
 
 

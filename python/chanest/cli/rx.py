@@ -20,7 +20,7 @@ from ..transfer.stream_decoder import StreamDecoder
 from ..transfer.stream_ends import is_udp
 from ..units import counted
 from ._link_options import add_link_options, link_search, link_settings
-from ._options import add_input_options, check_outputs, integer, profile_file
+from ._options import add_antennas, add_input_options, check_outputs, integer, profile_file
 from ._progress import Progress
 from ._radio_options import (
     ADDRESS_HELP,
@@ -51,6 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_input_options(parser)
     add_link_options(parser, "found, up to a fifth of the link's rate", recognises=True)
+    add_antennas(
+        parser, "combine this many channels of a radio or a recording (default: its own, else 1)"
+    )
     parser.add_argument(
         "--until-whole",
         action="store_true",
@@ -83,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         [args.input, profile_file(args.profile)], [args.output, args.report, args.annotations]
     )
     loaded = load_profile(BUILT_IN[0] if args.profile is None else args.profile)
-    samples = open_samples(args, loaded.sample_rate)
+    samples = open_samples(args, loaded.sample_rate, args.antennas or "own")
     if not samples.is_complex:
         raise InputError(f"{samples.name} is real audio, and the link needs IQ")
     samples.sample_rate = samples.sample_rate or loaded.sample_rate

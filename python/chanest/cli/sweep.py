@@ -16,7 +16,7 @@ from ..parallel import Pool
 from ..profiles import BUILT_IN, load_profile
 from ..transfer import MAX_PACKET_SIZE
 from ._channel_options import add_path_options
-from ._options import check_outputs, decibels, integer, number
+from ._options import add_antennas, check_outputs, decibels, integer, number
 from ._radio_options import clean_stdout
 from ._workers import add_worker_arguments
 
@@ -73,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock-ppm", type=number, metavar="PPM", help="default: 0")
     add("--random-doppler", action="store_true", default=None, help="each burst: 0 to the value")
     add("--random-cfo", action="store_true", default=None, help="each burst: within +- the value")
+    add_antennas(fixed, "receive antennas, each at the SNR (default: 1)")
     add("--mcs", type=str.lower, help="as for tx, such as qpsk-ldpc-1/2 (default: qpsk-1/2)")
     add("--packet-size", type=integer(1, MAX_PACKET_SIZE), metavar="BYTES", help="default: 200")
 

@@ -7,27 +7,28 @@ from gnuradio import blocks, gr
 
 from .._chanest import _kernels
 from ..link import link_rx
-from ..profiles import ProfileLike, load_profile
+from ..profiles import ProfileLike
 
 
 class link_rx_with_displays(gr.hier_block2):
     """A `link_rx`, with the same arguments and message ports, and two outputs.
 
     Output 0 is the stream of equalized data carriers. Output 1 is the magnitude of the channel's
-    estimate: a vector of `profile.n_occupied` floats for each payload symbol.
+    estimate: a vector of `profile.n_occupied` floats for each payload symbol, of the first antenna.
     """
 
     def __init__(self, profile: ProfileLike = "ksp", **options: Any) -> None:
-        self.profile = load_profile(profile)
+        self.receiver = link_rx(profile, **options)
+        self.profile, antennas = self.receiver.profile, self.receiver.antennas
         super().__init__(
             "link_rx_with_displays",
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
             gr.io_signature.makev(
                 2, 2, [gr.sizeof_gr_complex, gr.sizeof_float * self.profile.n_occupied]
             ),
         )
-        self.receiver = link_rx(self.profile, **options)
-        self.connect(self, self.receiver)
+        for port in range(antennas):
+            self.connect((self, port), (self.receiver, port))
         points = blocks.vector_to_stream(gr.sizeof_gr_complex, self.profile.n_data)
         magnitude = blocks.complex_to_mag(self.profile.n_occupied)
         for port, (source_port, block) in enumerate([(0, points), (2, magnitude)]):

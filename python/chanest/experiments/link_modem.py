@@ -50,9 +50,10 @@ def symbol_middles(profile: _chanest.profile, burst_len: int, n_symbols: int) ->
 def true_response(
     profile: _chanest.profile, truth: Truth, n_symbols: int, carriers: Sequence[int]
 ) -> NDArray[np.complex128]:
-    """The channel [symbol, carrier] at the middle of each of a burst's last `n_symbols`."""
+    """The channel [antenna, symbol, carrier] amid each of a burst's last `n_symbols`."""
     middles = symbol_middles(profile, truth.n_samples, n_symbols)
-    return truth.response(middles, np.divide(carriers, profile.fft_len))
+    response = truth.response(middles, np.divide(carriers, profile.fft_len))
+    return response.reshape(-1, n_symbols, len(carriers))
 
 
 def occupied_carriers(profile: _chanest.profile) -> list[int]:
@@ -77,8 +78,10 @@ class LinkModem:
 
     def receive(self, capture: Capture) -> list[Reception]:
         profile = self._profile
-        graph, receiver = gr.top_block(), link_rx(profile, queue_len=QUEUE_LEN, **self._options)
-        graph.connect(blocks.vector_source_c(capture.samples.tolist()), receiver)
+        graph, streams = gr.top_block(), np.atleast_2d(capture.samples)
+        receiver = link_rx(profile, queue_len=QUEUE_LEN, antennas=len(streams), **self._options)
+        for port, samples in enumerate(streams):
+            graph.connect(blocks.vector_source_c(samples.tolist()), (receiver, port))
         symbols = blocks.vector_sink_c(profile.n_data)
         estimates = blocks.vector_sink_c(profile.n_occupied)
         if self._detailed:
@@ -87,11 +90,11 @@ class LinkModem:
 
         receptions = [self._reception(*found, capture) for found in run_receiver(graph, receiver)]
         if self._detailed:
-            streams = (
+            outputs = (
                 split_bursts(symbols, profile.n_data),
                 split_bursts(estimates, profile.n_occupied),
             )
-            for reception, equalized, estimate in zip(receptions, *streams, strict=True):
+            for reception, equalized, estimate in zip(receptions, *outputs, strict=True):
                 self._score(reception, equalized, estimate, capture)
         return receptions
 
@@ -114,7 +117,7 @@ class LinkModem:
         sent = self._payloads[index]
         reception.bits, reception.bit_errors = scoring.bit_errors(sent, equalized, self._mcs)
         carriers = occupied_carriers(self._profile)
-        response = true_response(self._profile, capture.truths[index], len(sent), carriers)
+        response = true_response(self._profile, capture.truths[index], len(sent), carriers)[0]
         aligned = scoring.align(estimate, response, carriers)
         reception.values["channel_mse"] = float(np.mean(np.abs(aligned - response) ** 2))
 
@@ -146,12 +149,15 @@ class KnownChannelModem:
         sent = np.concatenate(self._payloads)
         n_symbols = len(self._payloads[0])
         response = np.concatenate(
-            [true_response(profile, t, n_symbols, profile.data_carriers) for t in capture.truths]
+            [true_response(profile, t, n_symbols, profile.data_carriers) for t in capture.truths],
+            axis=1,
         )
+        if len(response) > 1:  # maximum-ratio combining
+            response = np.linalg.norm(response, axis=0, keepdims=True)
         noise_var = 10 ** (-scenario.snr_db / 10) * profile.n_occupied / profile.fft_len
         noise = self._rng.normal(0, np.sqrt(noise_var / 2), (*sent.shape, 2)) @ [1, 1j]
-        equalized = sent + noise / response
-        sinr = np.abs(response) ** 2 / noise_var
+        equalized = sent + noise / response[0]
+        sinr = np.abs(response[0]) ** 2 / noise_var
 
         burst = {"n_symbols": n_symbols, "length": self._length, "mcs": scenario.mcs}
         tags = [

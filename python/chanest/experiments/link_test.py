@@ -70,13 +70,17 @@ class Point:
             )
         if self.receiver in PEERS and scenario.mcs != Scenario.mcs:
             raise InputError(f"the peers send QPSK, so compare them at {Scenario.mcs}")
+        if scenario.antennas > 1 and (
+            self.receiver in PEERS or own_estimator.is_own(self.receiver)
+        ):
+            raise InputError(f"{self.receiver} takes one antenna")
         if self.receiver == "liquid":
             liquid_peer.library()
         if self.receiver == "gnuradio" and scenario.packet_size > gnuradio_peer.MAX_PACKET_BYTES:
             raise InputError(f"GNU Radio's peer takes up to {gnuradio_peer.MAX_PACKET_BYTES} bytes")
         if abs(scenario.snr_db) > 200:
             raise InputError("snr_db must be within +-200")
-        names = ("doppler_hz", "snr_db", "cfo_hz", "clock_ppm")
+        names = ("doppler_hz", "snr_db", "cfo_hz", "clock_ppm", "antennas")
         try:
             paths = draw_paths(scenario, seeded_rng("channel", self.seed))
             self.profile.burst_len(self.bytes_sent, scenario.mcs)

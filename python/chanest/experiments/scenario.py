@@ -38,6 +38,8 @@ class Scenario:
     delay_spread_ns: float | None = None
     k_factor_db: float | None = None
     los_shift: float | None = None
+    #: Each has its own fading and noise, at `snr_db`
+    antennas: int = 1
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,19 @@ class Truth:
     seed: int
     lead: int  # samples that the channel ran before the burst
     sample_rate: float
+    antennas: int = 1
 
     def response(self, samples: ArrayLike, frequencies: ArrayLike) -> NDArray[np.complex128]:
-        """The response [sample, frequency], without offsets, at samples of the burst."""
+        """The response [sample, frequency], without offsets, at samples of the burst.
+
+        With several antennas, their axis comes first.
+        """
         channel = self._run(np.zeros(self.lead + self.n_samples, np.complex64), keep_gains=True)
         return channel.response(self.lead + np.asarray(samples), frequencies)
 
     def _run(self, samples: Samples, **more: float) -> ChannelOutput:
         settings = {"doppler_hz": self.doppler_hz, "seed": self.seed, **more}
+        settings["antennas"] = self.antennas
         return apply_channel(samples, self.sample_rate, self.paths, **settings)  # type: ignore[arg-type]
 
 
@@ -67,6 +74,7 @@ class Truth:
 class Capture:
     """What a receiver hears, and the truth about each burst in it."""
 
+    #: [sample], or with several antennas [antenna, sample]
     samples: Samples
     truths: list[Truth]
 
@@ -93,6 +101,7 @@ def propagate(bursts: Sequence[Samples], scenario: Scenario, rng: np.random.Gene
             seed=int(rng.integers(2**63)),
             lead=lead,
             sample_rate=scenario.sample_rate,
+            antennas=scenario.antennas,
         )
         sent = np.pad(burst, (lead, gap - lead))
         received = truth._run(
@@ -101,11 +110,11 @@ def propagate(bursts: Sequence[Samples], scenario: Scenario, rng: np.random.Gene
             signal_power=signal_power,
             cfo_hz=truth.cfo_hz,
             clock_ppm=scenario.clock_ppm,
-        ).samples[: math.ceil(len(sent) * (1 + 1e-6 * scenario.clock_ppm))]
+        ).samples[..., : math.ceil(len(sent) * (1 + 1e-6 * scenario.clock_ppm))]
         pieces.append(received * np.complex64(np.exp(2j * np.pi * rng.random())))
         truths.append(truth)
-        position += len(received)
-    return Capture(np.concatenate(pieces), truths)
+        position += received.shape[-1]
+    return Capture(np.concatenate(pieces, axis=-1), truths)
 
 
 def _draw_share(rng: np.random.Generator, low: float, wanted: bool) -> float:

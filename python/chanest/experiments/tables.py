@@ -138,6 +138,8 @@ def describe(scenario: Scenario, *, without: str = "") -> str:
         parts["cfo_hz"] = (
             f"{'offsets within ±' if s.random_cfo else 'offset '}{s.cfo_hz / 1e3:g} kHz"
         )
+    if s.antennas > 1:
+        parts["antennas"] = f"{s.antennas} antennas"
     if s.clock_ppm:
         parts["clock_ppm"] = f"{s.clock_ppm:g} ppm"
     if s.mcs != Scenario.mcs:

@@ -20,6 +20,8 @@ def open_receiver(address: str, tuning: Tuning, format: str | None = None) -> Sa
         from .receiver import Receiver
 
         return Receiver(address, tuning)
+    if tuning.channels > 1:
+        raise InputError(f"{address} carries one antenna; pipe interleaved samples in instead")
     from .sockets import SocketInput
 
     return SocketInput(address, tuning.sample_rate, tuning.frequency)

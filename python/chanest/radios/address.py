@@ -26,6 +26,8 @@ class Tuning:
     antenna: str | None = None
     #: If given, a radio that lacks `sample_rate` takes another, no lower than this.
     lowest_rate: float | None = None
+    #: How many of the radio's channels to use, from the first. All are set alike.
+    channels: int = 1
 
 
 def is_device(name: PathLike) -> bool:

@@ -97,7 +97,8 @@ def _tune(device: Device, frequency: float) -> None:
     if not limits.low <= frequency <= limits.high:
         low, high, asked = (format_si(each, "Hz") for each in (*limits, frequency))
         raise InputError(f"it tunes from {low} to {high}, not to {asked}")
-    _check_frequency(device.tune(frequency), frequency)
+    for actual in device.tune(frequency):
+        _check_frequency(actual, frequency)
 
 
 def require_usrp_settings(usrp: Any, arguments: str, frequency: float, sample_rate: float) -> None:
@@ -133,10 +134,14 @@ def open_device(address: str, tuning: Tuning, *, transmit: bool) -> Device:
         raise InputError("to transmit, name the device, as in uhd:type=b200 or soapy:driver=hackrf")
     kind = Uhd if api.lower() == "uhd" else Soapy
     try:
-        device = kind(arguments, transmit)
+        device = kind(arguments, transmit, tuning.channels)
     except ImportError:
         raise InputError(f"this GNU Radio was built without gr-{api.lower()}") from None
     except _DRIVER_ERRORS as error:
+        if tuning.channels > 1 and "chan" in str(error).lower():
+            raise InputError(
+                f"{address} has fewer than {tuning.channels} channels, which --antennas asks for"
+            ) from None
         if "Unsupported number of channels" in str(error):
             raise InputError(f"{address} cannot {'transmit' if transmit else 'receive'}") from None
         raise InputError(

@@ -20,12 +20,12 @@ def _argument(arguments: str, name: str) -> str:
     return next((value.strip() for key, _, value in pairs if key.strip() == name), "")
 
 
-def tune_usrp(block: Any, arguments: str, frequency: float) -> float:
+def tune_usrp(block: Any, arguments: str, frequency: float, channel: int = 0) -> float:
     """Tune a USRP block that was made with `arguments`, and return the frequency it is then on."""
-    result = block.set_center_freq(frequency, 0)
+    result = block.set_center_freq(frequency, channel)
     # Around a Soapy driver, UHD leaves any error to a digital mixer that is not there.
     wraps_soapy = _argument(arguments, "driver")
-    return float(result.actual_rf_freq if wraps_soapy else block.get_center_freq(0))
+    return float(result.actual_rf_freq if wraps_soapy else block.get_center_freq(channel))
 
 
 class Uhd:
@@ -33,11 +33,12 @@ class Uhd:
 
     reports_underflows = True
 
-    def __init__(self, arguments: str, transmit: bool) -> None:
+    def __init__(self, arguments: str, transmit: bool, channels: int = 1) -> None:
         os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
         from gnuradio import uhd
 
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        self._channels = range(channels)
+        stream = uhd.stream_args(cpu_format="fc32", channels=list(self._channels))
         # With no length tag named, the sink obeys tx_sob and tx_eob.
         self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
         self._arguments = arguments
@@ -67,15 +68,16 @@ class Uhd:
     def frequency_range(self) -> Range:
         return self._range(self.block.get_freq_range(0))
 
-    def tune(self, frequency: float) -> float:
-        """Returns the frequency that it is then on."""
-        return tune_usrp(self.block, self._arguments, frequency)
+    def tune(self, frequency: float) -> list[float]:
+        """Returns the frequency that each channel is then on."""
+        return [tune_usrp(self.block, self._arguments, frequency, each) for each in self._channels]
 
     def antennas(self) -> list[str]:
         return list(self.block.get_antennas(0))
 
     def set_antenna(self, name: str) -> None:
-        self.block.set_antenna(name, 0)
+        for channel in self._channels:
+            self.block.set_antenna(name, channel)
 
     def gain_stages(self) -> list[str]:
         return list(self.block.get_gain_names(0))
@@ -84,7 +86,8 @@ class Uhd:
         return self._range(self.block.get_gain_range(*stage, 0))
 
     def set_gain(self, gain_db: float, *stage: str) -> None:
-        self.block.set_gain(gain_db, *stage, 0)
+        for channel in self._channels:
+            self.block.set_gain(gain_db, *stage, channel)
 
 
 class Soapy:
@@ -94,15 +97,16 @@ class Soapy:
     #: Drivers without a clock make their stamps up, and not all of them rightly.
     has_true_time = False
 
-    def __init__(self, arguments: str, transmit: bool) -> None:
+    def __init__(self, arguments: str, transmit: bool, channels: int = 1) -> None:
         from gnuradio import soapy
 
         make = soapy.sink if transmit else soapy.source
-        self.block = make(self._spelled_out(arguments), "fc32", 1, "", "", [""], [""])
         self.gives_time = _argument(self._spelled_out(arguments), "driver") != "rtlsdr"
+        self.block = make(self._spelled_out(arguments), "fc32", channels, "", "", [""], [""])
+        self._channels = range(channels)
         self._samples_directly = _argument(arguments, "direct_samp") in ("1", "2")
-        if self.block.has_gain_mode(0):
-            self.block.set_gain_mode(0, False)  # an AGC would change the gain within a burst
+        for channel in filter(self.block.has_gain_mode, self._channels):
+            self.block.set_gain_mode(channel, False)  # an AGC would change the gain within a burst
 
     @staticmethod
     def _spelled_out(arguments: str) -> str:
@@ -130,7 +134,8 @@ class Soapy:
         return float(self.block.get_sample_rate(0))
 
     def set_sample_rate(self, rate: float) -> None:
-        self.block.set_sample_rate(0, rate)
+        for channel in self._channels:
+            self.block.set_sample_rate(channel, rate)
 
     def frequency_range(self) -> Range:
         if self._samples_directly:
@@ -139,16 +144,18 @@ class Soapy:
         low = min((band.low for band in bands), default=0.0)
         return Range(low, max((band.high for band in bands), default=float("inf")))
 
-    def tune(self, frequency: float) -> float:
-        """Returns the frequency that it is then on."""
-        self.block.set_frequency(0, frequency)
-        return float(self.block.get_frequency(0))
+    def tune(self, frequency: float) -> list[float]:
+        """Returns the frequency that each channel is then on."""
+        for channel in self._channels:
+            self.block.set_frequency(channel, frequency)
+        return [float(self.block.get_frequency(channel)) for channel in self._channels]
 
     def antennas(self) -> list[str]:
         return list(self.block.list_antennas(0))
 
     def set_antenna(self, name: str) -> None:
-        self.block.set_antenna(0, name)
+        for channel in self._channels:
+            self.block.set_antenna(channel, name)
 
     def gain_stages(self) -> list[str]:
         return list(self.block.list_gains(0))
@@ -157,7 +164,8 @@ class Soapy:
         return self._range(self.block.get_gain_range(0, *stage))
 
     def set_gain(self, gain_db: float, *stage: str) -> None:
-        self.block.set_gain(0, *stage, gain_db)
+        for channel in self._channels:
+            self.block.set_gain(channel, *stage, gain_db)
 
 
 Device = Uhd | Soapy

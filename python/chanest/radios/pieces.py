@@ -29,5 +29,6 @@ class PieceReader:
             else:
                 break
         count = min(len(out), len(self._piece))
-        out[:count], self._piece = self._piece[:count], self._piece[count:]
+        if count:
+            out[:count], self._piece = self._piece[:count], self._piece[count:]
         return count

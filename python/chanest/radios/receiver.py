@@ -34,8 +34,8 @@ _TIMING_MARGIN = 16  # samples by which a burst that begins with an overflow's e
 class _Tap(gr.sync_block):
     """Queues a device's samples, and reads its time and overflows from their tags."""
 
-    def __init__(self, sample_rate: float) -> None:
-        super().__init__("tap", in_sig=[np.complex64], out_sig=None)
+    def __init__(self, sample_rate: float, channels: int) -> None:
+        super().__init__("tap", in_sig=[np.complex64] * channels, out_sig=None)
         self.pieces: queue.Queue[np.ndarray] = queue.Queue(maxsize=16)
         self.closed = threading.Event()
         self.overflows = Overflows()
@@ -47,12 +47,13 @@ class _Tap(gr.sync_block):
         self._last_time: tuple[int, int, float] | None = None
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        piece = input_items[0][:_PIECE_SAMPLES]
         if self.closed.is_set():
             return WORK_DONE
+        columns = [samples[:_PIECE_SAMPLES] for samples in input_items]
+        piece = np.column_stack(columns) if len(columns) > 1 else columns[0].copy()
         self._read_tags(self.nitems_read(0) + len(piece))  # before anyone can ask for a time
         try:
-            self.pieces.put(piece.copy(), timeout=POLL_S)
+            self.pieces.put(piece, timeout=POLL_S)
         except queue.Full:
             return 0
         if len(piece) < _PIECE_SAMPLES:
@@ -83,14 +84,15 @@ class Receiver(SampleInput):
     """A UHD or Soapy device. Reading raises `DataError` if it stops delivering."""
 
     def __init__(self, address: str, tuning: Tuning) -> None:
-        self.name = address
+        self.name, self.antennas = address, tuning.channels
         device = open_device(address, tuning, transmit=False)
         self.sample_rate, self.frequency = running_rate(device, tuning), tuning.frequency
         device.block.set_min_output_buffer(_BUFFER_SAMPLES)
         self._has_true_time, self._gives_time = device.has_true_time, device.gives_time
-        self._tap = _Tap(device.sample_rate())
+        self._tap = _Tap(device.sample_rate(), tuning.channels)
         self._graph = gr.top_block("radio")
-        self._graph.connect(device.block, self._tap)
+        for port in range(tuning.channels):
+            self._graph.connect((device.block, port), (self._tap, port))
         self._silent_s = 0.0
         self._left_to_drain = _BUFFER_SAMPLES + self._tap.pieces.maxsize * _PIECE_SAMPLES
 

@@ -22,7 +22,8 @@ class Backlog:
         #: The input's samples that have been read, and the number of the first that is held.
         self.n_read = self.first = 0
         self.ended = False
-        self._buffer = np.empty(0, np.complex64)
+        self.antennas, self._empty = samples.antennas, samples.empty
+        self._buffer = self._empty(0)
         self._reader = samples.reader()
         self._error: Exception | None = None
 
@@ -34,7 +35,7 @@ class Backlog:
         """Read and hold up to `count` more samples, waiting briefly. Returns how many came."""
         held = self.held
         if len(self._buffer) < len(held) + count:
-            self._buffer = np.empty(len(held) + count, np.complex64)
+            self._buffer = self._empty(len(held) + count)
             self._buffer[: len(held)] = held
         return self.read_into(self._buffer[len(held) : len(held) + count], POLL_S)
 
@@ -51,7 +52,7 @@ class Backlog:
     def replay(self) -> "Replay":
         """What is held and then the rest of the input, of which no more is held."""
         replay = Replay(self, self)
-        self._buffer = np.empty(0, np.complex64)
+        self._buffer = self._empty(0)
         return replay
 
     def read_into(self, out: np.ndarray, timeout_s: float | None = None) -> int:
@@ -78,7 +79,7 @@ class Replay(SampleInput):
 
     def __init__(self, backlog: Backlog, rest: SampleReader | None) -> None:
         self.name, self.sample_rate, self.frequency = backlog.name, backlog.sample_rate, None
-        self.first = backlog.first
+        self.first, self.antennas = backlog.first, backlog.antennas
         self.ended = False
         self._held, self._rest = backlog.held, rest
 

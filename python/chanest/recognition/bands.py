@@ -21,13 +21,14 @@ _SIGNAL_RATIO = 1.1
 def _band_powers(
     samples: np.ndarray, conversion: RateConversion, centres_hz: np.ndarray
 ) -> np.ndarray:
-    """The power that the receiving filter would pass at each centre."""
+    """The share of the power that the receiving filter would pass at each centre."""
     size = _BINS_PER_LINK_RATE * math.ceil(conversion.ratio)
-    rows = samples[: len(samples) // size * size].reshape(-1, size)
+    rows = samples[: len(samples) // size * size].reshape(-1, size, math.prod(samples.shape[1:]))
     rows = rows[:: max(len(rows) // _N_SPECTRA, 1)]
     rows = np.where(np.isfinite(rows), rows, 0).astype(complex)
     rows -= rows.mean(axis=1, keepdims=True)
-    power = np.sum(np.abs(np.fft.fft(rows * np.hanning(size))) ** 2, axis=0)
+    power = np.sum(np.abs(np.fft.fft(rows * np.hanning(size)[:, None], axis=1)) ** 2, axis=0)
+    power = np.sum(power / np.maximum(power.sum(axis=0), 1e-300), axis=1)  # antennas count alike
     distance_hz = np.fft.fftfreq(size, 1 / conversion.sample_rate) - centres_hz[:, None]
     return np.sum(power * (np.abs(distance_hz) < _FILTER_REACH * conversion.link_rate), axis=1)
 

@@ -53,16 +53,19 @@ class Decoder:
         self._reading, self._conversion, self._first = reading, reading.conversion, samples.first
         self._source = RecordingSource(samples)
         self._follows_carriers = self._conversion.seeks_carrier and not is_trial
-        self._converters = self._conversion.receive_blocks()
+        self._converters = [self._conversion.receive_blocks() for _ in range(samples.antennas)]
         # A trial ends at its first packet, so it must not run far ahead.
-        self._link = link_rx(reading.profile, queue_len=2 if is_trial else _QUEUE_LEN)
+        self._link = link_rx(
+            reading.profile, queue_len=2 if is_trial else _QUEUE_LEN, antennas=samples.antennas
+        )
 
     @contextlib.contextmanager
     def running(self) -> Iterator[Iterator[Batch]]:
         """Start, and give a list of (burst, packet or None) at least ten times a second."""
-        mirror = [blocks.conjugate_cc()] if self._reading.mirrored else []
         graph = gr.top_block("rx")
-        graph.connect(self._source, *self._converters, *mirror, self._link)
+        for port, converters in enumerate(self._converters):
+            mirror = [blocks.conjugate_cc()] if self._reading.mirrored else []
+            graph.connect((self._source, port), *converters, *mirror, (self._link, port))
         graph.start()
         try:
             yield self._batches()
@@ -90,4 +93,5 @@ class Decoder:
         if any(not low - slack <= carrier <= high + slack for carrier in carriers_hz):
             span = min(low, *carriers_hz), max(high, *carriers_hz)
             self._conversion = self._conversion.passing(*span)
-            self._converters[-1].set_taps(self._conversion.receive_taps().tolist())
+            for *_, resampler in self._converters:
+                resampler.set_taps(self._conversion.receive_taps().tolist())

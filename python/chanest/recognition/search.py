@@ -93,6 +93,8 @@ class Search:
     def run(self, backlog: Backlog) -> Iterator[Batch]:
         """Read until `found` is set or the input ends. Gives the damaged bursts that it drops."""
         self._datatype = backlog.datatype
+        if backlog.antennas > 1:
+            self._datatype += f" from {backlog.antennas} antennas"
         ratio = max(conversion.ratio for conversion in self._conversions)
         lead_in = min(int(_LEAD_IN * ratio), _WINDOW_SAMPLES // 4)
         header_room = int(2 * self._profiles[0].burst_len(1) * ratio)

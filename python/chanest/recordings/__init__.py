@@ -11,13 +11,14 @@ past are logged as warnings; the others raise `InputError` or `OSError`.
 """
 
 from .blocks import RecordingSink, RecordingSource
-from .formats import FORMATS, create_recording, open_recording, recording_files
+from .formats import FORMATS, Antennas, create_recording, open_recording, recording_files
 from .reader import Recording
 from .stream import SampleInput
 from .writer import Writer
 
 __all__ = [
     "FORMATS",
+    "Antennas",
     "Recording",
     "RecordingSink",
     "RecordingSource",

@@ -9,12 +9,14 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
+from ..channel import MAX_ANTENNAS
 from ..errors import InputError
 from ..files import PathLike, is_stream, replacing
-from ..units import format_si
+from ..units import counted, format_si
 from . import gr_meta, sdriq, sigmf_paths, wav
 from .encoding import RTL_SDR_ZERO, Encoding
 from .names import read_name
@@ -25,6 +27,8 @@ log = logging.getLogger(__name__)
 
 FORMATS = ("cf32", "cs16", "cs8", "cu8", "wav", "sigmf")
 MAX_SAMPLE_RATE = 1e12  # SigMF's limit
+
+Antennas = int | Literal["own"] | None
 
 _RAW = {
     **dict.fromkeys(("cf32", "fc32", "cfile"), Encoding(True, "f", 4)),
@@ -167,6 +171,17 @@ def _stereo_channel(recording: Recording) -> int | str:
     return side
 
 
+def _count_antennas(recording: Recording, container: str, antennas: int) -> None:
+    if container == "raw":
+        recording.channels = antennas
+    elif container == "wav" and recording.channels == 2 * antennas:
+        recording.encoding = replace(recording.encoding, is_complex=True)
+        recording.channels = antennas
+    if not recording.is_complex or recording.channels != antennas:
+        held = counted(recording.channels, "IQ channel" if recording.is_complex else "real channel")
+        raise InputError(f"{recording.name} has {held}, which does not fit --antennas {antennas}")
+
+
 def _choose_channel(recording: Recording, channel: int | str | None) -> None:
     name, count = recording.name, recording.channels
     is_real_pair = count == 2 and not recording.is_complex
@@ -213,21 +228,32 @@ def open_recording(
     sample_rate: float | None = None,
     channel: int | str | None = None,
     frequency: float | None = None,
+    antennas: Antennas = None,
 ) -> Recording:
     """Open a file, a named pipe or standard input (`-`).
 
     `format`, `sample_rate` and `frequency` override the metadata, which overrides the file's name.
     `channel` picks one of several, counted from 0; `"iq"` joins two real ones, as a stereo WAV
-    file does by default.
+    file does by default. `antennas` is how many IQ channels there are, which a raw file holds
+    interleaved. Without a `channel`, all of them are then read, as [sample, antenna]. "own"
+    takes the count that the metadata gives.
     """
     container, recording = _open(path, format)
     if recording.n_samples == 0:
         raise InputError(f"{recording.name} holds no samples")
-    if container == "wav" and recording.channels == 2 and channel is None:
+    if antennas == "own":
+        fits = recording.is_complex and recording.channels <= MAX_ANTENNAS
+        antennas = recording.channels if fits else None
+    if container == "wav" and recording.channels == 2 and channel is None and antennas is None:
         channel = _stereo_channel(recording)
-    _choose_channel(recording, channel)
+    if antennas is not None:
+        _count_antennas(recording, container, antennas)
+    if antennas is not None and channel is None:
+        recording.antennas = antennas
+    else:
+        _choose_channel(recording, channel)
     if extra := sum(length for _, length in recording.extents or []) % recording.frame_bytes:
-        warn_of_cut(recording.name, extra)
+        warn_of_cut(recording, extra)
     if sample_rate is not None:
         if recording.sample_rate not in (None, sample_rate):
             own, given = (format_si(r or 0, "S/s") for r in (recording.sample_rate, sample_rate))
@@ -256,24 +282,29 @@ def create_recording(
     frequency: float | None = None,
     description: str | None = None,
     format_option: str = "--format",
+    antennas: int = 1,
 ) -> Iterator[Writer]:
     """A new recording, which replaces `path` only if the `with` block ends without an error.
 
     WAV is written with 16 bits, and SigMF as float32 unless `format` names a datatype. Only
     SigMF keeps `frequency` (in hertz) and `description`. If the format is unknown, the error asks
-    for `format_option`.
+    for `format_option`. Several `antennas` are interleaved sample by sample.
     """
     _check_rate(sample_rate)
     container, encoding = _identify(path, format, format_option)
     if encoding and is_complex and not encoding.is_complex:
         raise InputError(f"{path}: {encoding.datatype} holds real samples, and these are IQ")
     if container == "wav":
+        if antennas > 1:
+            raise InputError(f"{path}: WAV is written for one antenna; use SigMF or a raw format")
         created = wav.create(path, Encoding(is_complex, "i", 2), sample_rate)
     elif container == "sigmf":
         from . import sigmf_writer
 
         encoding = replace(encoding or Encoding(is_complex, "f", 4), zero=None)
-        metadata = sigmf_writer.describe(encoding, sample_rate, frequency, description=description)
+        metadata = sigmf_writer.describe(
+            encoding, sample_rate, frequency, description=description, num_channels=antennas
+        )
         created = sigmf_writer.create(path, encoding, metadata)
     else:
         assert encoding

@@ -41,6 +41,8 @@ class Recording(SampleInput):
     sha512: str | None = None
     #: The whole SigMF metadata, for a SigMF recording.
     metadata: dict[str, Any] | None = field(default=None, repr=False)
+    #: One, which is `channel`, or all the channels.
+    antennas: int = 1
 
     @classmethod
     def in_file(
@@ -84,7 +86,7 @@ class Recording(SampleInput):
         if self.n_samples is None:
             raise InputError(f"{self.name} is a pipe, which can only be read in order")
         left = max(self.n_samples - start, 0)
-        samples = np.empty(left if count is None else min(count, left), self.dtype)
+        samples = self.empty(left if count is None else min(count, left))
         with contextlib.closing(Reader(self, start)) as reader:
             return samples[: reader.read_into(samples)]
 
@@ -129,14 +131,16 @@ class Reader:
     def _read_part(self, out: np.ndarray, timeout_s: float | None) -> int:
         recording = self._recording
         encoding, frame = recording.encoding, recording.frame_bytes
-        in_place = encoding.is_native and recording.channels == 1
+        takes_all = recording.channels == recording.antennas
+        in_place = encoding.is_native and takes_all
         if not in_place and len(self._scratch) < len(out) * frame:
             self._scratch = np.empty(len(out) * frame, np.uint8)
-        raw = out.view(np.uint8) if in_place else self._scratch[: len(out) * frame]
+        raw = out.reshape(-1).view(np.uint8) if in_place else self._scratch[: len(out) * frame]
         count = self._read_frames(raw.data, timeout_s)
         if not in_place:
             frames = raw[: count * frame].reshape(count, recording.channels, encoding.sample_bytes)
-            encoding.decode(frames[:, recording.channel].ravel(), out[:count].view(np.float32))
+            taken = frames if takes_all else frames[:, recording.channel]
+            encoding.decode(taken.ravel(), out[:count].reshape(-1).view(np.float32))
         return count
 
     def _read_frames(self, buffer: memoryview, timeout_s: float | None) -> int:
@@ -180,15 +184,18 @@ class Reader:
     def _check_end(self) -> None:
         recording = self._recording
         if self._partial and recording.extents is None:
-            warn_of_cut(recording.name, len(self._partial))
+            warn_of_cut(recording, len(self._partial))
         if self._left_in_extent:
             log.warning("%s ends %d bytes early", recording.name, self._left_in_extent)
         if self._hash and self._hash.hexdigest() != recording.sha512:
             log.warning("%s: the data does not match core:sha512 in its metadata", recording.name)
 
 
-def warn_of_cut(name: str, extra_bytes: int) -> None:
-    log.warning("%s is cut in the middle of a sample; %d bytes are ignored", name, extra_bytes)
+def warn_of_cut(recording: Recording, extra_bytes: int) -> None:
+    fault = "is cut in the middle of a sample"
+    if recording.antennas > 1 and extra_bytes % recording.encoding.sample_bytes == 0:
+        fault = f"does not divide among {recording.antennas} antennas"
+    log.warning("%s %s; %d bytes are ignored", recording.name, fault, extra_bytes)
 
 
 def _after(extents: list[tuple[int, int]], skipped: int) -> Iterator[tuple[int, int]]:

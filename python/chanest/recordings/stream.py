@@ -34,6 +34,8 @@ class SampleInput(abc.ABC):
     frequency: float | None
     #: Set by `finish`.
     finishing = False
+    #: With more than one, every array of samples is [sample, antenna].
+    antennas = 1
 
     @abc.abstractmethod
     def reader(self) -> SampleReader:
@@ -54,6 +56,10 @@ class SampleInput(abc.ABC):
         """The length in samples; None for a pipe or a radio."""
         return None
 
+    def empty(self, count: int) -> np.ndarray:
+        """Room for `count` samples."""
+        return np.empty(count if self.antennas == 1 else (count, self.antennas), self.dtype)
+
     def finish(self) -> None:
         """Make the input end after what has arrived. Safe in a signal handler or another thread."""
         self.finishing = True
@@ -62,7 +68,7 @@ class SampleInput(abc.ABC):
         """New arrays of `size` samples, the last one shorter."""
         with contextlib.closing(self.reader()) as reader:
             while not reader.ended:
-                samples, count = np.empty(size, self.dtype), 0
+                samples, count = self.empty(size), 0
                 try:
                     while count < size and not reader.ended:
                         count += reader.read_into(samples[count:], POLL_S)

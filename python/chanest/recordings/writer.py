@@ -29,10 +29,10 @@ class Writer:
         return np.complex64 if self.encoding.is_complex else np.float32
 
     def write(self, samples: np.ndarray) -> None:
-        """Append samples, whose full scale is ±1."""
+        """Append samples, whose full scale is ±1. Several antennas are [sample, antenna]."""
         if np.iscomplexobj(samples) and not self.encoding.is_complex:
             raise InputError(f"{self.encoding.datatype} holds real samples, and these are IQ")
-        values = np.ascontiguousarray(samples, self.dtype).view(np.float32)
+        values = np.ascontiguousarray(samples, self.dtype).reshape(-1).view(np.float32)
         encoded, clipped = self.encoding.encode(values)
         self._file.write(encoded.view(np.uint8).data)
         self.n_samples += len(samples)

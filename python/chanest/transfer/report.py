@@ -15,16 +15,22 @@ Burst = dict[str, Any]
 _EXACT_FIELDS = ("rx_time", "rx_freq")  # seven digits are too few for these
 
 
+def _number(value: float) -> str:
+    return f"{value:.7g}" if math.isfinite(value) else "null"
+
+
 def _column(key: str, values: tuple[Any, ...]) -> tuple[str, Sequence[Any]]:
     """A printf conversion, and the arguments with which it writes `values` as JSON."""
     if key in _EXACT_FIELDS:
         return "%s", ["null" if value is None else json.dumps(value) for value in values]
+    if isinstance(values[0], list):
+        return "%s", [f"[{', '.join(map(_number, value))}]" for value in values]
     if not isinstance(values[0], float):
         # No JSON string holds a bare newline.
         return "%s", json.dumps(values, separators=("\n", ":"))[1:-1].split("\n")
     if math.isfinite(sum(values)):
         return "%.7g", values
-    return "%s", [f"{value:.7g}" if math.isfinite(value) else "null" for value in values]
+    return "%s", [_number(value) for value in values]
 
 
 def json_lines(bursts: list[Burst]) -> bytes:
