@@ -37,6 +37,9 @@ constexpr fixed certain_value = 8 * fixed_one;
 /// this share of itself. Words that converge late creep on faster than that.
 constexpr int patience = 5;
 constexpr float least_progress = 0.01f;
+/// A word that stalls below this certainty is far from any code word, and gets less patience.
+constexpr float hopeless_certainty = 0.25f;
+constexpr int patience_when_hopeless = 2;
 
 inline fixed size_of(fixed x) { return std::max<fixed>(x, -x); }
 
@@ -245,8 +248,8 @@ ldpc_decoder::result ldpc_decoder::decode(const ldpc_graph& graph, span<const fl
         if (outcome.certainty > to_beat) {
             to_beat = outcome.certainty * (1 + least_progress);
             idle = 0;
-        } else {
-            ++idle;
+        } else if (++idle >= patience_when_hopeless && outcome.certainty < hopeless_certainty) {
+            break;
         }
     }
     return outcome;
