@@ -64,9 +64,12 @@ def through_channel(rng, bursts, snr_db, **settings):
 
 
 def receive(samples, profile="ksp", work_size=None, **options):
-    """Returns (measurements, packet or None) for each burst."""
-    top, rx = gr.top_block(), chanest.link_rx(profile, queue_len=64, **options)
-    top.connect(blocks.vector_source_c(np.asarray(samples, np.complex64).tolist()), rx)
+    """Returns (measurements, packet or None) for each burst in [sample] or [antenna, sample]."""
+    streams = np.atleast_2d(np.asarray(samples, np.complex64))
+    top = gr.top_block()
+    rx = chanest.link_rx(profile, queue_len=64, antennas=len(streams), **options)
+    for port, stream in enumerate(streams):
+        top.connect(blocks.vector_source_c(stream.tolist()), (rx, port))
     top.start(work_size or 10_000_000)
     results = []
     while (taken := rx.take()) is not None:

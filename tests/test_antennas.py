@@ -132,6 +132,7 @@ def test_a_count_that_does_not_fit_gets_one_line(pair, chanest_main, command, ca
 @pytest.mark.parametrize("api", ["uhd", "soapy"])
 def test_a_mock_radios_two_channels_are_set_alike_and_combined(mock_radio, pair, api):
     options = ("out", "--antennas", 2, "--freq", "915M", "--gain", 12, "--until-whole")
+    options += ("--profile", "mobile")
     address = mock_radio.address(api, rx="two.cf32", channels=2, log="log")
     result = mock_radio.chanest("rx", address, *options)
     assert (result.returncode, result.stderr) == (0, "")

@@ -106,7 +106,7 @@ def test_bad_input_is_one_line_and_loses_nothing(whole, tmp_path, monkeypatch, c
 
 
 @pytest.mark.parametrize(
-    ("table", "rows"), [("peers", 8), ("targets", 29), ("estimators", 13), ("sensitivity", 8)]
+    ("table", "rows"), [("peers", 8), ("targets", 31), ("estimators", 15), ("sensitivity", 23)]
 )
 def test_tables_have_a_line_a_case(capsys, table, rows):
     assert main(["sweep", "--table", table, "--packets", "2", "--workers", "1"]) == 0

@@ -41,39 +41,49 @@ void smoothed_estimates::set(span<const cfloat> response, span<const float> erro
     d_error_var = error_var;
 }
 
-CHANEST_SIMD float smoothed_estimates::load(const smoothing_window& window)
+CHANEST_SIMD float smoothed_estimates::load(int first_row, int n_rows)
 {
     std::array<float, polynomial_smoother::max_symbols> sums{};
-    for (int k = 0; k < window.size; ++k) {
-        d_window.load(k, d_response.row(window.first + k, d_width));
-        const span<const float> errors = d_error_var.row(window.first + k, d_width);
+    for (int k = 0; k < n_rows; ++k) {
+        d_window.load(k, d_response.row(first_row + k, d_width));
+        const span<const float> errors = d_error_var.row(first_row + k, d_width);
         const float sum = std::reduce(errors.begin(), errors.end());
         sums[k] = std::isfinite(sum) ? sum : 0;
     }
     // The median: one symbol that an impulse hit must not be spread over its neighbours.
-    return median({ sums.data(), static_cast<std::size_t>(window.size) }) / d_width;
+    return median({ sums.data(), static_cast<std::size_t>(n_rows) }) / d_width;
 }
 
 void smoothed_estimates::estimate(const observation& seen, channel_estimate& channel)
 {
-    const int n_symbols = seen.grid.n_symbols();
-    const float gain = 1 / seen.received.level[0];
     channel.resize(seen.received, 1);
+    for (int a = 0; a < seen.received.n_antennas(); ++a) {
+        estimate_antenna(seen, a, channel);
+    }
+}
+
+void smoothed_estimates::estimate_antenna(const observation& seen, int antenna,
+                                          channel_estimate& channel)
+{
+    const int n_symbols = seen.grid.n_symbols();
+    const int first_row = antenna * n_symbols;
+    const float gain = 1 / seen.received.level[antenna];
     for (int next = 0; next < n_symbols;) {
         const smoothing_window window = polynomial_smoother::window_for(next, n_symbols);
-        const float error_var = load(window);
+        const float error_var = load(first_row + window.first, window.size);
         const bool smooth = d_smooth && error_var > 0;
         if (smooth) {
             d_smoother.smooth(d_window.re(0), window.size, error_var);
         }
         for (; next < window.keep_end; ++next) {
             const int row = next - window.first;
-            cfloat* response = channel.basis[0].row(next);
+            cfloat* response = channel.basis[0].row(antenna, next);
             (smooth ? d_smoother.fitted() : d_window)
                 .store(row, { response, std::size_t(d_width) });
             const float kept = smooth ? d_smoother.error_var(row) / error_var : 1;
-            scale_usable(gain, d_error_var.row(next, d_width).data(), kept * gain * gain, d_width,
-                         response, channel.error_var.row(next));
+            scale_usable(gain, d_error_var.row(first_row + next, d_width).data(),
+                         kept * gain * gain, d_width, response,
+                         channel.error_var.row(antenna, next));
         }
     }
 }

@@ -7,24 +7,25 @@
 namespace gr::chanest::dsp {
 
 /// An estimator that is handed a channel for each symbol, such as that of KSP's EM, and gives it
-/// Wang and Liu's centred fit. It serves one antenna.
+/// Wang and Liu's centred fit.
 class smoothed_estimates : public channel_estimator
 {
 public:
     /// Without `smooth`, the estimates pass as they are.
     smoothed_estimates(const carrier_map& band, bool smooth);
 
-    /// A row for each symbol, on the scale of the cells before they were loaded, with the mean
-    /// delay taken out. They must last until estimate(). A cell that is not finite becomes an
-    /// erasure.
+    /// A row for each antenna and symbol, on the scale of the cells before they were loaded, with
+    /// the mean delay taken out. They must last until estimate(). A cell that is not finite becomes
+    /// an erasure.
     void set(span<const cfloat> response, span<const float> error_var);
 
     void estimate(const observation& seen, channel_estimate& channel) override;
     bool iterates() const override { return false; }
 
 private:
-    /// Copies the window's estimates to d_window, and returns their typical error variance.
-    float load(const smoothing_window& window);
+    void estimate_antenna(const observation& seen, int antenna, channel_estimate& channel);
+    /// Copies these rows' estimates to d_window, and returns their typical error variance.
+    float load(int first_row, int n_rows);
 
     int d_width;
     bool d_smooth;

@@ -56,17 +56,22 @@ TARGETS = {
         (_WIDE_OFFSETS, 0.97),
         (replace(_noise(1.2), mcs=LDPC), 0.90),
         (replace(_vehicular(100, 8), mcs=LDPC), 0.90),
+        (replace(_vehicular(100, 6), mcs=LDPC, antennas=2), 0.99),
         *((replace(_noise(25), packet_size=size, clock_ppm=60), 1.0) for size in (1, 10_000)),
     ],
     "mobile": [
         (_vehicular(875, 12), 0.90),
         (_vehicular(875, 20), 0.98),
+        (_vehicular(1750, 12), 0.99),
         (_vehicular(1750, 20), 0.90),
+        (_vehicular(2600, 20), 0.97),
+        (Scenario("two-masts", doppler_hz=1200), 0.97),
         (_vehicular(0, 20), 0.98),
         (_ANYTHING, 0.95),
         (replace(_noise(1.2), mcs=LDPC), 0.90),
         (replace(_vehicular(875, 5.2), mcs=LDPC), 0.90),
         (Scenario("random", 5.2, 875, mcs=LDPC), 0.90),
+        (replace(_vehicular(875, 1), mcs=LDPC, antennas=2), 0.90),
         *(
             (replace(_vehicular(875, 25), mcs="16qam-1/2", packet_size=size), 0.90)
             for size in (200, 10_000)
@@ -102,6 +107,7 @@ SENSITIVITY_CASES = {
             replace(_vehicular(100, 7), mcs=LDPC),
             ["chanest", "no-feedback", "no-em", "pilots-only", "known-channel"],
         ),
+        (replace(_vehicular(100, 1), mcs=LDPC, antennas=2), ["chanest", "known-channel"]),
         (_vehicular(100, 9), ["chanest"]),
     ],
     "mobile": [
@@ -110,6 +116,7 @@ SENSITIVITY_CASES = {
             replace(_vehicular(875, 4), mcs=LDPC),
             ["chanest", "no-feedback", "one-pass", "one-tap", "known-channel"],
         ),
+        (replace(_vehicular(875, 0), mcs=LDPC, antennas=2), ["chanest", "known-channel"]),
         (_vehicular(875, 6), ["chanest"]),
         (Scenario("random", 4, 875, mcs=LDPC), ["chanest"]),
     ],
@@ -126,6 +133,7 @@ def describe(scenario: Scenario, *, without: str = "") -> str:
     """The scenario in words. Defaults are left out, and so is the field `without`."""
     s = scenario
     names = {"none": "Noise only", "vehicular-a": "Vehicular A", "random": "Random paths to 8 µs"}
+    names["two-masts"] = "Two masts"
     parts = {"delay_profile": names.get(s.delay_profile, s.delay_profile)}
     if s.delay_spread_ns is not None:
         parts["delay_spread_ns"] = f"{s.delay_spread_ns:,g} ns"

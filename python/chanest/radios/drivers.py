@@ -41,6 +41,8 @@ class Uhd:
         stream = uhd.stream_args(cpu_format="fc32", channels=list(self._channels))
         # With no length tag named, the sink obeys tx_sob and tx_eob.
         self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(arguments, stream)
+        if channels > 1:
+            self.block.get_freq_range(channels - 1)  # only this fails if the device has fewer
         self._arguments = arguments
         #: UHD can also wrap a Soapy driver, and SoapyRTLSDR's time stamps count bytes.
         self.gives_time = self.has_true_time = _argument(arguments, "driver") != "rtlsdr"
