@@ -53,9 +53,10 @@ def wait_until(condition):
 class TwoHosts(contextlib.ExitStack):
     """Use it in a `with` block. Raises `NoNamespace` where this user can make none."""
 
-    def __init__(self, delay_profile="flat", doppler_hz=100, snr_db=18, sample_rate=SAMPLE_RATE):
+    def __init__(self, delay_profile="flat", doppler_hz=100, snr_db=18, seed=0):
         super().__init__()
-        self._channel = sample_rate, chanest.delay_profile.named(delay_profile), doppler_hz, snr_db
+        self._channel = SAMPLE_RATE, chanest.delay_profile.named(delay_profile), doppler_hz, snr_db
+        self._seed = seed
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
@@ -65,7 +66,7 @@ class TwoHosts(contextlib.ExitStack):
             self.hosts = [stack.enter_context(MockRadio(self.folder)) for _ in range(2)]
             for side in range(2):
                 channel = chanest.doubly_selective_channel(
-                    *self._channel, signal_power=BURST_POWER, cfo_hz=3400, seed=side
+                    *self._channel, signal_power=BURST_POWER, cfo_hz=3400, seed=self._seed + side
                 )
                 source = zeromq.pull_source(gr.sizeof_gr_complex, 1, self.tx(side), hwm=8)
                 sink = zeromq.push_sink(gr.sizeof_gr_complex, 1, self.rx(1 - side), hwm=8)

@@ -100,7 +100,7 @@ def test_a_packet_that_never_passes_is_given_up_and_holds_up_no_other():
         pair.stations[0].enqueue(udp(number))
     pair.run(1)
     assert (numbers(pair.received), len(pair.modes)) == ([0, 2], 2 + MAX_ATTEMPTS)
-    assert pair.modes[-1] == "bpsk-1/2"
+    assert pair.modes[-1] == "bpsk-ldpc-1/3"
 
 
 @pytest.mark.parametrize(("snr_db", "penalty_db"), [(25, 0), (10, 0), (25, 15), (8, 4)])
@@ -119,7 +119,7 @@ def test_the_rate_follows_the_snr_down_and_up_again():
     before = pair.saturate(2)
     pair.snr_db = 4
     pair.saturate(1)
-    assert pair.saturate(3) > 0.85 * rate_of("qpsk-1/2")
+    assert pair.saturate(3) > 0.85 * rate_of("qpsk-ldpc-2/3")
     pair.snr_db = 25
     pair.saturate(1)
     assert pair.saturate(1) > 0.9 * before
@@ -130,7 +130,9 @@ def test_a_flood_is_dropped_and_does_not_delay_another_flow():
     pair = Pair()
     station = pair.stations[0]
     pair.run(1, lambda: station.enqueue(udp(0)))
-    assert station.queue.size < 0.11 * rate_of("64qam-3/4") / 8 < station.queue.n_dropped * MTU
+    assert (
+        station.queue.size < 0.11 * rate_of("256qam-ldpc-3/4") / 8 < station.queue.n_dropped * MTU
+    )
     # Of several flows, some hash to another queue than the flood's.
     others = [udp(1, size=84, port=port) for port in range(2, 6)]
     for packet in others:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The run `stream` of measure_traffic.py, which starts it in a network namespace.
 
-usage: measure_stream.py SECONDS
+usage: measure_stream.py SECONDS SEED
 """
 
 import contextlib
@@ -28,7 +28,7 @@ GAP = 300  # zeros that only a gap has; the transmitter's are 400 or more
 
 def blank_bursts(source: int, sink: int, share: float, counts: list[int]) -> None:
     """Copy samples from pipe to pipe without `share` of the bursts. Counts [kept, blanked]."""
-    rng, rest, position, last_sound, is_blanked = random.Random(1), b"", 0, -GAP - 1, False
+    rest, position, last_sound, is_blanked = b"", 0, -GAP - 1, False
     with open(sink, "wb") as out:
         while data := os.read(source, 1 << 16):
             data = rest + data
@@ -38,7 +38,7 @@ def blank_bursts(source: int, sink: int, share: float, counts: list[int]) -> Non
             starts = sound[np.diff(sound, prepend=last_sound - position) > GAP]
             for index, part in enumerate(np.split(samples, starts)):
                 if index:
-                    is_blanked = rng.random() < share
+                    is_blanked = random.random() < share
                     counts[is_blanked] += 1
                 part *= not is_blanked
             last_sound = position + sound[-1] if len(sound) else last_sound
@@ -94,4 +94,5 @@ def filling(number: int) -> bytes:
 
 
 if __name__ == "__main__":
+    random.seed(int(sys.argv[2]))
     main(float(sys.argv[1]))

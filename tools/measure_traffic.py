@@ -29,18 +29,18 @@ from linklab import BURST_POWER
 from mocks.radio import CHANEST, MockRadio
 from netlab import SAMPLE_RATE, TwoHosts, wait_until
 
-MODES = [m + r for m in ("bpsk", "qpsk", "16qam", "64qam") for r in ("-1/2", "-3/4")]
 BURST_SAMPLES = chanest.profile("ksp").burst_len(HEADER_BYTES + 200) + 400
 
 
 def file(folder: Path, args: argparse.Namespace) -> None:
     """1 MB through tx --redundancy 30% and rx, with a fifth of the bursts blanked."""
-    (folder / "sent").write_bytes(data := random.Random(1).randbytes(10**6))
+    (folder / "sent").write_bytes(data := random.randbytes(10**6))
     subprocess.run([*CHANEST, "tx", "sent", "air.cf32", "--redundancy", "30%"], cwd=folder)
     bursts = np.fromfile(folder / "air.cf32", np.complex64).reshape(-1, BURST_SAMPLES)
     count = len(bursts) // 5
-    at_random = random.Random(2).sample(range(len(bursts)), count)
-    for name, lost in ("at random", at_random), ("in one stretch", np.arange(count) + 1000):
+    at_random = random.sample(range(len(bursts)), count)
+    stretch = np.arange(count) + random.randrange(len(bursts) - count)
+    for name, lost in ("at random", at_random), ("in one stretch", stretch):
         damaged = bursts.copy()
         damaged[lost] = 0
         damaged.tofile(folder / "damaged.cf32")
@@ -51,14 +51,13 @@ def file(folder: Path, args: argparse.Namespace) -> None:
 
 def overhead(folder: Path, args: argparse.Namespace) -> None:
     """The packets that 1 MB needs of --redundancy forever, from any start and at any loss."""
-    rng = random.Random(3)
-    outgoing = OutgoingFile(io.BytesIO(rng.randbytes(10**6)), redundancy=3)
+    outgoing = OutgoingFile(io.BytesIO(random.randbytes(10**6)), redundancy=3)
     packets, ratios = list(outgoing.packets()), []
     for _ in range(200):
-        start, loss, count = rng.randrange(len(packets)), rng.uniform(0, 0.7), 0
+        start, loss, count = random.randrange(len(packets)), random.uniform(0, 0.7), 0
         with Assembler(folder / "out") as received:
             for packet in itertools.islice(itertools.cycle(packets), start, None):
-                if rng.random() >= loss:
+                if random.random() >= loss:
                     received.add(packet)
                     received.flush()
                     count += 1
@@ -71,16 +70,15 @@ def overhead(folder: Path, args: argparse.Namespace) -> None:
 
 def large(folder: Path, args: argparse.Namespace) -> None:
     """1 GB as packets, a tenth of them lost, with both ends in this process."""
-    rng = random.Random(4)
     with open(folder / "sent", "wb") as sent:
-        sent.writelines(rng.randbytes(10**6) for _ in range(1000))
+        sent.writelines(random.randbytes(10**6) for _ in range(1000))
     started, count = time.perf_counter(), 0
     with (
         open_outgoing(folder / "sent", redundancy=0.3) as outgoing,
         Assembler(folder / "out") as received,
     ):
         for packet in outgoing.packets():
-            if rng.random() >= 0.1:
+            if random.random() >= 0.1:
                 received.add(packet)
                 received.flush()
                 count += 1
@@ -121,12 +119,13 @@ def stream(folder: Path, args: argparse.Namespace) -> None:
     """UDP at half the link's rate, with --redundancy 25% and one burst in twenty blanked."""
     with MockRadio(folder) as host:
         program = Path(__file__).with_name("measure_stream.py")
-        host.start(sys.executable, program, args.seconds or 120, stdout=None, stderr=None).wait()
+        arguments = args.seconds or 120, args.seed
+        host.start(sys.executable, program, *arguments, stdout=None, stderr=None).wait()
 
 
 def ping(folder: Path, args: argparse.Namespace) -> None:
     """ping and TCP over flat fading at 100 Hz and 18 dB."""
-    with TwoHosts() as net:
+    with TwoHosts(seed=args.seed) as net:
         _connect(net, args)
         delays = net.ping(500, "-i", 0.05)
         print(f"idle: {len(delays)} of 500 answered, median {statistics.median(delays):.0f} ms")
@@ -140,7 +139,7 @@ def ping(folder: Path, args: argparse.Namespace) -> None:
 def tcp(folder: Path, args: argparse.Namespace) -> None:
     """TCP over Vehicular A at 875 Hz, beside the best fixed mode."""
     for snr_db in (8, 15, 25):
-        with TwoHosts("vehicular-a", 875, snr_db) as net:
+        with TwoHosts("vehicular-a", 875, snr_db, args.seed) as net:
             _connect(net, args)
             with net.iperf3("-C", args.congestion, "-t", args.seconds or 20) as report:
                 pass
@@ -150,7 +149,7 @@ def tcp(folder: Path, args: argparse.Namespace) -> None:
 
 def fall(folder: Path, args: argparse.Namespace) -> None:
     """TCP over Vehicular A at 875 Hz, while the SNR goes from 25 to 8 dB and back."""
-    with TwoHosts("vehicular-a", 875, 25) as net:
+    with TwoHosts("vehicular-a", 875, 25, args.seed) as net:
         _connect(net, args)
         with net.iperf3("-C", args.congestion, "-t", 24) as report:
             wait_until(lambda: net.hosts[1].run("ss", "-tnH").stdout.count("ESTAB") == 2)
@@ -168,7 +167,7 @@ def fall(folder: Path, args: argparse.Namespace) -> None:
 def soak(folder: Path, args: argparse.Namespace) -> None:
     """Ten minutes of iperf3 over flat fading at 100 Hz and 18 dB, and of known bytes beside it."""
     seconds = args.seconds or 600
-    with TwoHosts() as net:
+    with TwoHosts(seed=args.seed) as net:
         stations = _connect(net, args)
         with net.iperf3("-C", args.congestion, "-t", seconds) as report:
             n_right = net.checked_tcp(0.1 * seconds)
@@ -198,10 +197,13 @@ def _mbit_s(report: dict) -> float:
 
 
 def _compare(report: dict, profile: str, paths: str, doppler_hz: float, snr_db: float) -> None:
-    best, mode, size = max(
-        (_one_way_mbit_s(profile, mode, size, paths, doppler_hz, snr_db), mode, size)
-        for mode, size in itertools.product(MODES, (200, 500, 1500, 4000))
-    )
+    """Every mode and size gets a short trial, and the five best a long one."""
+
+    def carried(choice: tuple[str, int], seconds: float = 0.25) -> float:
+        return _one_way_mbit_s(profile, *choice, seconds, paths, doppler_hz, snr_db)
+
+    choices = sorted(itertools.product(chanest.MODES, (200, 500, 1500, 4000)), key=carried)
+    best, mode, size = max((carried(choice, 4), *choice) for choice in choices[-5:])
     print(
         f"{snr_db} dB: TCP {_mbit_s(report):.2f} Mbit/s, {_mbit_s(report) / best:.0%} of the "
         f"{best:.2f} that {mode} carries one way in packets of {size:,} bytes"
@@ -209,9 +211,9 @@ def _compare(report: dict, profile: str, paths: str, doppler_hz: float, snr_db: 
 
 
 def _one_way_mbit_s(
-    profile: str, mode: str, size: int, paths: str, doppler_hz: float, snr_db: float
+    profile: str, mode: str, size: int, seconds: float, paths: str, doppler_hz: float, snr_db: float
 ) -> float:
-    """What two seconds of bursts deliver, with the default gap and no repeats."""
+    """What so many seconds of bursts deliver, with the default gap and no repeats."""
     graph, tx, rx = gr.top_block(), chanest.link_tx(profile, mode), chanest.link_rx(profile, 64)
     channel = chanest.doubly_selective_channel(
         SAMPLE_RATE,
@@ -220,9 +222,10 @@ def _one_way_mbit_s(
         snr_db,
         BURST_POWER,
         cfo_hz=3400,
+        seed=random.getrandbits(32),
     )
     burst_s = (tx.profile.burst_len(size, mode) + 400) / SAMPLE_RATE
-    count, n_delivered = round(2 / burst_s), 0
+    count, n_delivered = round(seconds / burst_s), 0
 
     def feed() -> None:
         for number in range(count):
@@ -251,7 +254,9 @@ def main() -> None:
     parser.add_argument("--profile", default="ksp", help="of net")
     parser.add_argument("--congestion", default="cubic", help="TCP's congestion control")
     parser.add_argument("--seconds", type=int, help="of stream, tcp and soak")
+    parser.add_argument("--seed", type=int, default=0, help="of the data, losses and channels")
     args = parser.parse_args()
+    random.seed(args.seed)
     for name in args.runs:
         with tempfile.TemporaryDirectory() as folder:
             RUNS[name](Path(folder), args)

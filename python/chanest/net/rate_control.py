@@ -8,15 +8,20 @@ from collections.abc import Callable
 from .frames import HEADER_BYTES, MTU
 
 #: The modes that a station uses, each with the SNR in dB at which nine in ten packets of 1,500
-#: bytes pass through noise alone. They need be in no order.
+#: bytes pass through noise alone. All have LDPC, which carries more than the convolutional code at
+#: any SNR. Modes within 2 dB of a neighbour are mostly left out, since each has to be tried.
 LADDER = {
-    "bpsk-1/2": 0.0,
-    "qpsk-1/2": 3.0,
-    "qpsk-3/4": 6.0,
-    "16qam-1/2": 9.0,
-    "16qam-3/4": 12.0,
-    "64qam-1/2": 14.0,
-    "64qam-3/4": 18.0,
+    "bpsk-ldpc-1/3": -5.0,
+    "qpsk-ldpc-1/3": -2.0,
+    "qpsk-ldpc-1/2": 0.0,
+    "qpsk-ldpc-2/3": 2.5,
+    "16qam-ldpc-1/2": 5.5,
+    "16qam-ldpc-2/3": 8.0,
+    "16qam-ldpc-3/4": 9.5,
+    "64qam-ldpc-2/3": 12.5,
+    "64qam-ldpc-3/4": 14.5,
+    "64qam-ldpc-5/6": 16.0,
+    "256qam-ldpc-3/4": 19.5,
 }
 
 #: Before any outcome is known, a mode is given even odds this far above its SNR in the ladder,

@@ -18,14 +18,14 @@ _MIN_QUEUE_BYTES = 6 * MTU  # TCP needs four packets on their way to notice a lo
 #: While a payload is unconfirmed at either end, an idle transmitter reports this often.
 _REPORT_S = 0.01
 #: A report goes out in the sturdiest mode this often, so that some arrive when the SNR collapses.
-#: At 1.25 MS/s that is 1% of the air time, and at lower rates it is held to this share.
+#: Below 1.25 MS/s it goes out less often, to keep to this share of the air time.
 _BEACON_S, _BEACON_SHARE = 0.1, 0.02
 #: After this many beacons' time without a report, the far end is taken to be gone.
 _BEACONS_MISSED = 30
 #: Up to this size, a payload with none behind it takes the sturdiest mode: the air is free, and a
 #: repeat would cost more time.
 _SHORT_PAYLOAD_BYTES = 256
-#: After this many attempts, each one more goes a rung further down.
+#: After this many attempts, each one more goes twice as many rungs down: 1, 2, 4 and so on.
 _BOLD_ATTEMPTS = 2
 #: The weight of a burst in the SNR, which leaves 1 dB of flat fading's 5.6.
 _SNR_WEIGHT = 1 / 16
@@ -136,7 +136,7 @@ class Station:
             return self.rate.sturdiest
         if payload.attempts < _BOLD_ATTEMPTS:
             return self.rate.choose()
-        return self.rate.below_best(1 + payload.attempts - _BOLD_ATTEMPTS)
+        return self.rate.below_best(2 ** (payload.attempts - _BOLD_ATTEMPTS))
 
     def _frame(self, payload: Payload | None) -> Frame:
         sender = self.sender
