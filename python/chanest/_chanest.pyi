@@ -45,7 +45,11 @@ class burst_sync(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block)
     Finds bursts in a stream, and gives their symbols in step, on frequency and at unit level.
     """
     def __init__(
-        self, profile: profile | str, wide_search: bool = True, readable_tags: bool = True
+        self,
+        profile: profile | str,
+        wide_search: bool = True,
+        readable_tags: bool = True,
+        antennas: int = 1,
     ) -> None: ...
 
 class cp_framer(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
