@@ -26,6 +26,13 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'part' if antennas == 1 else 'none' }
+- id: channel_estimates
+  label: Channel estimates
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -57,9 +64,11 @@ templates:
     from gnuradio.chanest import companion
   make: |-
     % if displays():
-    companion.link_rx_with_displays(${profile}, wide_search=${wide_search}, antennas=${antennas})
+    companion.link_rx_with_displays(${profile}, wide_search=${wide_search}, antennas=${antennas},
+        channel_estimates=${channel_estimates})
     % else:
-    chanest.link_rx(${profile}, wide_search=${wide_search}, antennas=${antennas})
+    chanest.link_rx(${profile}, wide_search=${wide_search}, antennas=${antennas},
+        channel_estimates=${channel_estimates})
     % endif
 
 documentation: |-
@@ -74,6 +83,9 @@ documentation: |-
 
   Display outputs: 'points' gives the equalized data carriers, for a constellation sink. 'gain'
   gives the magnitude of each symbol's channel estimate, for a vector sink.
+
+  Channel estimates: the metadata also gets 'channel', with fft_len gains for each payload symbol
+  from the lowest carrier up, and 'symbols', the equalized data carriers.
 
   Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 

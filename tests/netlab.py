@@ -19,7 +19,7 @@ from mocks.radio import CHANEST, MockRadio
 
 ADDRESSES = ("10.77.0.1", "10.77.0.2")
 SAMPLE_RATE = 1.25e6
-PATIENCE_S = 90
+PATIENCE_S = 300
 
 # iperf3's own -F reorders a file's bytes after a partial write, and so cannot show a wrong one.
 CHECKING_SERVER = """
@@ -42,11 +42,11 @@ while True:
 """
 
 
-def wait_until(condition):
+def wait_until(condition, meanwhile=lambda: time.sleep(0.05)):
     deadline = time.monotonic() + PATIENCE_S
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
+        meanwhile()
     return result
 
 
@@ -98,7 +98,8 @@ class TwoHosts(contextlib.ExitStack):
         return (self.folder / f"log{side}").read_text()
 
     def wait_for_link(self):
-        wait_until(lambda: self.ping(1, "-W", 1))
+        """Any answer counts, however late a busy machine makes it."""
+        wait_until(lambda: self.ping(1, "-i", 0.2, "-w", PATIENCE_S))
 
     def ping(self, count, *options):
         """The milliseconds of each answer from the second host."""

@@ -7,12 +7,14 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from flowgraphs import compiled
 from mocks.radio import CHANEST, NoNamespace
-from netlab import ADDRESSES, TwoHosts, interrupt, wait_until
+from netlab import ADDRESSES, PATIENCE_S, TwoHosts, interrupt, wait_until
 
 needs_tun = pytest.mark.skipif(not os.access("/dev/net/tun", os.W_OK), reason="no /dev/net/tun")
+BEACONS = 10_000  # samples that hold three of them, or more
 SOCKETS = "--tx", "ipc://tx", "--rx", "ipc://rx"
 
 
@@ -40,7 +42,11 @@ def test_ping_and_tcp_cross_a_fading_channel_and_outlive_a_restart(net):
     assert re.search(
         r"InCsumErrors +0 ", net.hosts[1].run("nstat", "-asz", "TcpInCsumErrors").stdout
     )
-    wait_until(lambda: re.search(r"out [\d.]+ Mbit/s, 1\d dB, \S+, [1-9]\d?% lost", net.log(0)))
+    # Which bursts meet a fade depends on the timing, so go on until some have.
+    status = re.compile(r"out [\d.]+ Mbit/s, 1\d dB, \S+-ldpc-\S+, [1-9]\d?% lost")
+    wait_until(
+        lambda: status.search(net.log(0)), lambda: net.ping(5, "-s", 1400, "-i", 0.02, "-W", 1)
+    )
 
     assert devices(net.hosts[1]) == ["chanest0"]
     assert interrupt(stations[1]) == 0
@@ -48,7 +54,10 @@ def test_ping_and_tcp_cross_a_fading_channel_and_outlive_a_restart(net):
     wait_until(lambda: net.log(0).endswith("down: nothing is heard\n"))
     stations[1] = net.start_net(1)
     net.wait_for_link()
-    assert list(map(interrupt, stations)) == [0, 0]
+    assert interrupt(stations[0]) == 0
+    net.hosts[1].run("ip", "link", "delete", "chanest0")
+    assert stations[1].wait(PATIENCE_S) == 1
+    assert net.log(1).endswith("the device chanest0 was removed\n")
     assert "Traceback" not in net.log(0) + net.log(1)
 
 
@@ -73,8 +82,10 @@ def test_radios_are_tuned_apart_and_a_station_says_what_it_hears(mock_radio):
         station = mock_radio.start(*CHANEST, "net", *radios, *tuned, "--address", "fd77::1/64")
         assert any(words in line for line in station.stdout), station.stderr.read()
         assert "fd77::1/64" in mock_radio.run("ip", "address").stdout
+        sent = mock_radio.folder / "sent"
+        wait_until(lambda: sent.exists() and np.count_nonzero(np.fromfile(sent, "u8")) > BEACONS)
         assert interrupt(station) == 0
-        (mock_radio.folder / "sent").rename(mock_radio.folder / "far")
+        sent.rename(mock_radio.folder / "far")
 
     (mock_radio.folder / "silence").write_bytes(bytes(1 << 20))
     run_until("nothing is heard", rx="silence")

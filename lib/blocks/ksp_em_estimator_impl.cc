@@ -25,6 +25,7 @@ private:
     void process(burst_info& burst) override
     {
         d_symbols = nullptr;
+        d_removed_cfo_hz = burst.cfo_hz;
         if (!d_receiver.layout().describe(burst, 0)) {
             output_placeholder();
             return;
@@ -58,6 +59,8 @@ private:
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
     {
         burst_block::tag_burst(burst, offset);
+        add_item_tag(0, offset, residual_cfo_key(),
+                     pmt::from_double(burst.cfo_hz - d_removed_cfo_hz));
         if (d_symbols) {
             add_item_tag(0, offset, ksp_symbols_key(), d_symbols);
         }
@@ -66,6 +69,7 @@ private:
     dsp::ksp_receiver d_receiver;
     const bool d_uses_em;
     pmt::pmt_t d_symbols;
+    double d_removed_cfo_hz = 0;
 };
 
 } // namespace

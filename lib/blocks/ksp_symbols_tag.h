@@ -22,4 +22,12 @@ std::vector<dsp::ksp_estimator::source> read_ksp_symbols(const pmt::pmt_t& value
                                                          dsp::span<const dsp::cfloat> response,
                                                          int n_antennas);
 
+/// Marks the part of a burst's cfo_hz that ksp_em_estimator found, and at which its channel
+/// estimate therefore still turns. The value is in Hz.
+inline const pmt::pmt_t& residual_cfo_key()
+{
+    static const pmt::pmt_t key = pmt::mp("residual_cfo_hz");
+    return key;
+}
+
 } // namespace gr::chanest

@@ -43,6 +43,14 @@ private:
         output_payload(d_detector, burst);
     }
 
+    void tag_burst(const burst_info& burst, std::uint64_t offset) override
+    {
+        burst_block::tag_burst(burst, offset);
+        if (n_outputs() > 2 && !pmt::is_null(input_tag(residual_cfo_key()))) {
+            add_item_tag(0, offset, residual_cfo_key(), input_tag(residual_cfo_key()));
+        }
+    }
+
     dsp::burst_detector d_detector;
     dsp::ksp_estimator d_estimator;
     const int d_max_passes;

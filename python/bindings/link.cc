@@ -158,7 +158,7 @@ taken_bursts take_bursts(packet_decoder& decoder, double timeout_s)
 {
     const auto bursts = [&] {
         const py::gil_scoped_release release;
-        return decoder.take(timeout_s);
+        return decoder.take_estimated(timeout_s);
     }();
     if (!bursts) {
         return std::nullopt;
@@ -168,12 +168,16 @@ taken_bursts take_bursts(packet_decoder& decoder, double timeout_s)
     for_each_reported(blank, [&](const char* name, const auto&) { keys.emplace_back(name); });
 
     taken_bursts::value_type results;
-    for (const burst_info& burst : *bursts) {
+    for (const auto& [burst, channel, symbols] : *bursts) {
         auto& [report, packet] = results.emplace_back();
         auto key = keys.begin();
         for_each_reported(burst, [&key, &fields = report](const char*, const auto& field) {
             set_field(fields, *key++, field);
         });
+        if (!channel.empty()) {
+            report["channel"] = to_array(channel).attr("reshape")(burst.n_symbols, -1);
+            report["symbols"] = to_array(symbols).attr("reshape")(burst.n_symbols, -1);
+        }
         if (burst.crc_ok) {
             packet = py::bytes(reinterpret_cast<const char*>(burst.payload.data()),
                                burst.payload.size());
@@ -232,7 +236,8 @@ void bind_link(py::module& module, py::module& kernels)
     block_class<packet_decoder>(module, "packet_decoder",
                                 "Equalized symbols and their SINR to PDUs on 'pdus'. Every burst's "
                                 "measurements go to 'bursts'.")
-        .def(py::init(&packet_decoder::make), "profile"_a, "queue_len"_a = 0)
+        .def(py::init(&packet_decoder::make), "profile"_a, "queue_len"_a = 0,
+             "channel_estimates"_a = false)
         .def("take", &take_bursts, "timeout_s"_a = 0.1,
              "The queued (measurements, packet or None) pairs, or None after the stream's end.");
 }

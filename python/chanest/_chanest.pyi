@@ -269,7 +269,9 @@ class packet_decoder(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_bl
     """
     Equalized symbols and their SINR to PDUs on 'pdus'. Every burst's measurements go to 'bursts'.
     """
-    def __init__(self, profile: profile | str, queue_len: int = 0) -> None: ...
+    def __init__(
+        self, profile: profile | str, queue_len: int = 0, channel_estimates: bool = False
+    ) -> None: ...
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict, bytes | None]] | None:
         """
         The queued (measurements, packet or None) pairs, or None after the stream's end.

@@ -81,6 +81,9 @@ class link_rx(gr.hier_block2):
         code_aided: Let the decoder's output be the prior of the next pass.
         one_tap: For mobile, the baseline: each symbol's own pilots and one tap a carrier.
         antennas: 1 to 4 inputs on one clock, which are combined, each weighed by its own noise.
+        channel_estimates: Add "channel" [symbol, carrier from -fft_len/2] and "symbols" [symbol,
+            data carrier] to the measurements of each burst with a header. They are the first
+            antenna's channel and the equalized payload; in a message, each is one flat vector.
     """
 
     def __init__(
@@ -95,6 +98,7 @@ class link_rx(gr.hier_block2):
         code_aided: bool = True,
         one_tap: bool = False,
         antennas: int = 1,
+        channel_estimates: bool = False,
     ) -> None:
         self.profile = load_profile(profile)
         self.antennas = antennas
@@ -110,14 +114,14 @@ class link_rx(gr.hier_block2):
         else:
             self.estimator = _chanest.bem_em_estimator(self.profile)
             self.equalizer = _chanest.kalman_detector(self.profile, max_passes, one_tap, code_aided)
-        self.decoder = _chanest.packet_decoder(self.profile, queue_len)
+        self.decoder = _chanest.packet_decoder(self.profile, queue_len, channel_estimates)
 
         for port in range(antennas):
             self.connect((self, port), (self.sync, port))
         self.connect(self.sync, self.estimator)
         for port in range(self.estimator.output_signature().max_streams()):
             self.connect((self.estimator, port), (self.equalizer, port))
-        for port in range(2):
+        for port in range(self.decoder.input_signature().max_streams()):
             self.connect((self.equalizer, port), (self.decoder, port))
         for name in ("pdus", "bursts"):
             _kernels.expose_message_port(self.to_basic_block(), self.decoder, name, is_input=False)

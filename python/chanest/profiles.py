@@ -7,6 +7,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ._chanest import profile
 from .errors import InputError
 
@@ -107,3 +110,10 @@ def _typed(name: str, value: Any) -> Any:
     if kind is int and value != int(value):
         raise ValueError(f"{name} must be a whole number, not {value}")
     return kind(value)
+
+
+def symbol_middles(link: profile, burst_len: int, n_symbols: int) -> NDArray[np.int64]:
+    """The sample at the middle of each of a burst's last `n_symbols`, guards left aside."""
+    guard_after = link.guard_len if link.waveform == "ksp" else 0
+    last = burst_len - guard_after - link.fft_len // 2
+    return last - link.symbol_len * np.arange(n_symbols)[::-1]

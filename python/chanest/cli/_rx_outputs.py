@@ -1,16 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where `chanest rx` puts each burst's measurements: a report, telemetry, annotations."""
+"""Where `chanest rx` puts each burst's measurements: a report, telemetry, annotations, a plot."""
 
 import argparse
 import contextlib
+import os
 from typing import TYPE_CHECKING
 
 from .._chanest import profile
 from ..errors import InputError
 from ..recognition import Search
 from ..recordings import Recording, SampleInput
+from ..transfer.estimates_file import EstimatesFile
+from ..transfer.link_statistics import LinkStatistics
 from ..transfer.report import Burst, ReportFile, json_lines
-from ._options import check_outputs
+from ..units import format_si
+from ._options import check_outputs, png_path
 
 if TYPE_CHECKING:
     from ..recordings.annotations import Annotations
@@ -24,6 +28,15 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="publish those lines over ZeroMQ, on a loopback PORT or at tcp://HOST:PORT",
     )
+    group.add_argument(
+        "--channel-estimates", metavar="FILE", help="write each symbol's estimate to a .npy file"
+    )
+    group.add_argument(
+        "--plot",
+        type=png_path,
+        metavar="PNG",
+        help="draw SNR, offset, losses, the constellation and the channel on one page",
+    )
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--annotate",
@@ -35,6 +48,11 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def measurement_files(args: argparse.Namespace) -> list[str | None]:
+    """The files that the options name, apart from the annotations."""
+    return [args.report, args.channel_estimates, args.plot]
+
+
 class Measurements(contextlib.ExitStack):
     """The outputs that the options ask for; use it in a `with` block."""
 
@@ -43,9 +61,16 @@ class Measurements(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self._samples, self._link, self._search = samples, link, search
-        self._report = self._telemetry = self._annotations = None
+        self._report = self._telemetry = self._annotations = self._estimates = None
+        self._plot: str | None = args.plot
+        self._statistics = LinkStatistics() if args.plot else None
+        #: Whether the bursts are to come with their channel estimates.
+        self.needs_estimates = bool(args.plot or args.channel_estimates)
         self._has_bursts = False
         with contextlib.ExitStack() as opened:
+            if args.channel_estimates:
+                self._estimates = EstimatesFile(args.channel_estimates, link.fft_len)
+                opened.callback(self._estimates.close)
             if args.annotate or args.annotations:
                 self._annotations = _open_annotations(args, samples)
                 opened.callback(self._annotations.close)
@@ -61,6 +86,13 @@ class Measurements(contextlib.ExitStack):
 
     def add(self, bursts: list[Burst]) -> None:
         self._has_bursts = True
+        if self.needs_estimates:
+            for output in (self._estimates, self._statistics):
+                if output:
+                    output.add(bursts, self._found_link, self._sample_rate)
+            for burst in bursts:  # the other outputs are text
+                burst.pop("channel", None)
+                burst.pop("symbols", None)
         lines = json_lines(bursts) if self._report or self._telemetry else b""
         if self._report:
             self._report.write(lines)
@@ -70,14 +102,37 @@ class Measurements(contextlib.ExitStack):
             for burst in bursts:
                 self._annotate(self._annotations, burst)
 
-    def save(self) -> None:
-        """Write what can only be written at the end."""
+    def save(self, n_samples: int) -> None:
+        """Write what can only be written at the end. A plot spans `n_samples` at least."""
         if self._annotations and self._has_bursts:
             self._annotations.save()
+        if self._plot and self._statistics and self._has_bursts:
+            from ..transfer.link_picture import save_picture
+
+            self._statistics.timeline.extend(n_samples / self._sample_rate)
+            title = os.path.basename(self._samples.name).encode(errors="replace").decode()
+            save_picture(self._statistics, title, self._settings(), self._plot)
+
+    @property
+    def _found_link(self) -> profile:
+        return self._search.found.profile if self._search.found else self._link
+
+    @property
+    def _sample_rate(self) -> float:
+        return self._samples.sample_rate or self._link.sample_rate
+
+    def _settings(self) -> str:
+        link, samples = self._found_link, self._samples
+        text = f"{link.waveform.upper()}-OFDM with {link.fft_len} carriers"
+        text += f" at {format_si(link.sample_rate, 'S/s')}"
+        text += f", on {format_si(samples.frequency, 'Hz')}" if samples.frequency else ""
+        if samples.antennas > 1:
+            text += f"; {samples.antennas} antennas, the best one's SNR and the first one's channel"
+        return text
 
     def _annotate(self, annotations: "Annotations", burst: Burst) -> None:
         found, start = self._search.found, burst["sample"]
-        link = found.profile if found else self._link
+        link = self._found_link
         side = -1 if found and found.mirrored else 1  # the band is marked where it was recorded
         count = min(burst["n_samples"], (self._samples.n_samples or 0) - start)
         centre = (self._samples.frequency or 0) + side * burst["cfo_hz"]
@@ -97,5 +152,5 @@ def _open_annotations(args: argparse.Namespace, samples: SampleInput) -> "Annota
     if not isinstance(samples, Recording):
         raise InputError("only a recording can be annotated; for a radio, use --report")
     path = args.annotations or metadata_beside(args.input)
-    check_outputs([], [args.output, args.report, path])
+    check_outputs([], [args.output, *measurement_files(args), path])
     return Annotations(samples, args.input, path)

@@ -29,7 +29,7 @@ from ._radio_options import (
     on_interrupt,
     open_samples,
 )
-from ._rx_outputs import Measurements, add_measurement_options
+from ._rx_outputs import Measurements, add_measurement_options, measurement_files
 
 log = logging.getLogger(__name__)
 
@@ -82,9 +82,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.input}: samples travel by ZeroMQ, as in tcp://127.0.0.1:5555")
     if is_udp(args.output) and args.file_id:
         raise InputError(f"{args.output} takes a stream, and --file-id asks for a file")
-    check_outputs(
-        [args.input, profile_file(args.profile)], [args.output, args.report, args.annotations]
-    )
+    outputs = [args.output, *measurement_files(args)]
+    check_outputs([args.input, profile_file(args.profile)], [*outputs, args.annotations])
     loaded = load_profile(BUILT_IN[0] if args.profile is None else args.profile)
     samples = open_samples(args, loaded.sample_rate, args.antennas or "own")
     if not samples.is_complex:
@@ -99,12 +98,12 @@ def run(args: argparse.Namespace) -> int:
         Measurements(args, samples, profile, search) as measurements,
         Delivery(args.output, args.max_size, args.file_id) as delivery,
     ):
-        reception = Reception(samples, search)
+        reception = Reception(samples, search, channel_estimates=measurements.needs_estimates)
         advised = _receive(args, samples, reception, delivery, measurements, tally)
         is_intact = delivery.finish()
-        measurements.save()
+        measurements.save(0 if args.until_whole else reception.source.n_read)
 
-    out = sys.stderr if is_stdout(args.output) or is_stdout(args.report) else sys.stdout
+    out = sys.stderr if any(map(is_stdout, outputs)) else sys.stdout
     if delivery.has_started:
         _summarise(out, samples, delivery, tally)
     try:

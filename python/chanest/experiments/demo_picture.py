@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from .. import _chanest
 from ..plots import COLORS, canvas
+from ..profiles import symbol_middles
 from .demo import Snapshot
-from .link_modem import occupied_carriers, symbol_middles
+from .link_modem import occupied_carriers
 
 GAIN_RANGE_DB = (-20, 8)
 MAX_POINTS = 6000

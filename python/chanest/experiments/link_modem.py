@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _chanest
 from ..link import link_rx, link_tx
+from ..profiles import symbol_middles
 from . import scoring
 from .flowgraphs import QUEUE_LEN, run_receiver, run_transmitter
 from .modem import Reception
@@ -38,13 +39,6 @@ def split_bursts(sink: Any, width: int) -> list[Samples]:
     """A vector sink's items, as one [symbol, carrier] array for each "burst" tag."""
     starts = [tag.offset for tag in sink.tags() if str(tag.key) == "burst"]
     return np.split(np.array(sink.data(), np.complex64).reshape(-1, width), starts)[1:]
-
-
-def symbol_middles(profile: _chanest.profile, burst_len: int, n_symbols: int) -> NDArray[np.int64]:
-    """The sample at the middle of each of a burst's last `n_symbols`, guards left aside."""
-    guard_after = profile.guard_len if profile.waveform == "ksp" else 0
-    last = burst_len - guard_after - profile.fft_len // 2
-    return last - profile.symbol_len * np.arange(n_symbols)[::-1]
 
 
 def true_response(

@@ -2,6 +2,7 @@
 """A TUN device of Linux, which exists for as long as it is open."""
 
 import contextlib
+import errno
 import fcntl
 import ipaddress
 import os
@@ -10,7 +11,7 @@ import struct
 import sys
 from collections.abc import Iterator
 
-from ..errors import InputError
+from ..errors import DataError, InputError
 from .frames import MTU
 
 Interface = ipaddress.IPv4Interface | ipaddress.IPv6Interface
@@ -56,9 +57,15 @@ class Tun:
 
     def read(self, limit: int) -> Iterator[bytes]:
         """The packets that wait, up to `limit` of them."""
-        with contextlib.suppress(BlockingIOError):
+        try:
             for _ in range(limit):
                 yield os.read(self._descriptor, 1 << 16)
+        except BlockingIOError:
+            return
+        except OSError as error:
+            if error.errno != errno.EBADFD:
+                raise
+            raise DataError(f"the device {self.name} was removed") from None
 
     def write(self, packet: bytes) -> None:
         # The kernel refuses what is not IP, and everything while the device is set down.

@@ -49,14 +49,24 @@ class Decoder:
     The offset of a mirrored burst is the one that it had before it was mirrored.
     """
 
-    def __init__(self, samples: Replay, reading: Reading, *, is_trial: bool = False) -> None:
+    def __init__(
+        self,
+        samples: Replay,
+        reading: Reading,
+        *,
+        is_trial: bool = False,
+        channel_estimates: bool = False,
+    ) -> None:
         self._reading, self._conversion, self._first = reading, reading.conversion, samples.first
         self._source = RecordingSource(samples)
         self._follows_carriers = self._conversion.seeks_carrier and not is_trial
         self._converters = [self._conversion.receive_blocks() for _ in range(samples.antennas)]
         # A trial ends at its first packet, so it must not run far ahead.
         self._link = link_rx(
-            reading.profile, queue_len=2 if is_trial else _QUEUE_LEN, antennas=samples.antennas
+            reading.profile,
+            queue_len=2 if is_trial else _QUEUE_LEN,
+            antennas=samples.antennas,
+            channel_estimates=channel_estimates,
         )
 
     @contextlib.contextmanager

@@ -12,8 +12,10 @@ from ..recordings import SampleInput
 class Reception:
     """Decodes `samples`. Each burst's times and offset refer to them, and not to the link."""
 
-    def __init__(self, samples: SampleInput, search: Search) -> None:
-        self.search = search
+    def __init__(
+        self, samples: SampleInput, search: Search, *, channel_estimates: bool = False
+    ) -> None:
+        self.search, self._channel_estimates = search, channel_estimates
         #: Counts the samples read, and keeps a fault in them for `check()`.
         self.source = Backlog(samples)
         self._radio = samples if isinstance(samples, Receiver) else None
@@ -38,5 +40,8 @@ class Reception:
     def _batches(self) -> Generator[Batch, None, None]:
         yield from self.search.run(self.source)
         if self.search.found:
-            with Decoder(self.source.replay(), self.search.found).running() as batches:
+            decoder = Decoder(
+                self.source.replay(), self.search.found, channel_estimates=self._channel_estimates
+            )
+            with decoder.running() as batches:
                 yield from map(self.search.unreported, batches)
