@@ -31,6 +31,17 @@ def test_a_channel_may_change_sign_anywhere_in_the_preamble():
     assert delivered(receive(add_noise(rng, np.concatenate(pieces), 20), "mobile")) == packets
 
 
+def test_the_edges_of_a_wide_doppler_spectrum_do_not_pass_for_an_offset():
+    """At the symbol rate, rays at +-2,600 Hz look like rays at +-1,740 Hz around 4,340 Hz."""
+    rng = np.random.default_rng(6)
+    packets = random_packets(rng, 20)
+    pieces = []
+    for burst in bursts_of(packets, "mobile"):
+        beat = np.cos(2 * np.pi * 2600 / channel.RATE * (np.arange(len(burst)) - 144))
+        pieces.append(channel.propagate(rng, np.sqrt(2) * beat * burst))
+    assert delivered(receive(add_noise(rng, np.concatenate(pieces), 20), "mobile")) == packets
+
+
 @pytest.mark.parametrize("profile", ["ksp", "mobile"])
 def test_the_header_outlasts_the_hardiest_mode(profile):
     _, reports = run_link(3, 100, -5, profile, "bpsk-ldpc-1/3", 20)

@@ -12,6 +12,11 @@ constexpr double negligible_offset = 0.05;
 /// An offset above this share of the Doppler has spoilt the statistics, which are learnt again.
 constexpr double spoiling_offset = 0.5;
 
+/// In cycles a symbol. With this Doppler, the two edges of the fading spectrum can pass for those
+/// of a spectrum half a cycle away, so an offset this large is checked.
+constexpr double ambiguous_doppler = 0.15;
+constexpr double doubtful_offset = 0.2;
+
 /// A path between two samples has tails. Those that pass the end of the guard spoil about this many
 /// samples, over one plus the path's distance from that end.
 constexpr double tail_samples = 0.15;
@@ -67,6 +72,34 @@ double frame_synchronizer::learn(bool with_offset)
         total += weight;
     }
     return sum / total;
+}
+
+void frame_synchronizer::check_offset(const resource_grid& grid, span<const cfloat> samples)
+{
+    // The wrong centre leaves more interference between carriers. Each symbol counts alike: the
+    // few that are all pilots show only the frequency of their own moment.
+    const int best = best_antenna();
+    const auto noise_at = [&](double frequency) {
+        d_frame.frequency = frequency;
+        demodulate(grid, samples);
+        learn(false);
+        d_estimator.write(seen(grid), d_channel);
+        float sum = 0;
+        for (int k = 0; k < grid.n_symbols(); k++) {
+            const cfloat* received = d_received.values.row(best, k);
+            const cfloat* response = d_channel.response().row(best, k);
+            for (const int n : grid.pilot_positions(k)) {
+                sum += power(received[n] - response[n] * grid.known(k)[n]) /
+                       grid.pilot_positions(k).size();
+            }
+        }
+        return sum;
+    };
+    const double found = d_frame.frequency;
+    const std::array tried = { found, std::remainder(found, 0.5 / grid.symbol_period()), 0.0 };
+    std::array<float, tried.size()> noise;
+    std::transform(tried.begin(), tried.end(), noise.begin(), noise_at);
+    noise_at(tried[std::min_element(noise.begin(), noise.end()) - noise.begin()]);
 }
 
 int frame_synchronizer::best_antenna()
@@ -168,6 +201,10 @@ const synchronized_frame& frame_synchronizer::synchronize(const resource_grid& g
             fading_tracker& tracker = d_estimator.tracker(a);
             tracker.assume(tracker.statistics(), tracker.noise_var());
         }
+    }
+    if (std::abs(d_frame.frequency) * grid.symbol_period() > doubtful_offset && !frequency &&
+        best.doppler() > ambiguous_doppler) {
+        check_offset(grid, samples);
     }
     measure(grid);
     for (int a = 0; a < d_n_antennas && d_memory; a++) {

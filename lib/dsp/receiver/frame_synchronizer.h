@@ -51,6 +51,8 @@ private:
     void demodulate(const resource_grid& grid, span<const cfloat> samples);
     /// Returns the offset that is left, in cycles a symbol.
     double learn(bool with_offset);
+    /// Keeps the offset that was found, its alias nearest to zero, or none: whichever fits best.
+    void check_offset(const resource_grid& grid, span<const cfloat> samples);
     int best_antenna();
     int best_shift(const resource_grid& grid);
     void measure(const resource_grid& grid);
