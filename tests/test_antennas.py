@@ -53,10 +53,11 @@ def test_four_antennas_deliver_what_none_can_alone(profile):
 
 @pytest.mark.parametrize("profile", ["ksp", "mobile"])
 def test_a_useless_antenna_costs_no_more_than_its_absence(profile):
-    packets, (good,) = heard(profile, 1, 6, count=80)
+    packets, (good,) = heard(profile, 1, 4, count=50)
     alone = count_right(packets, good, profile)
     loud = channel.noise(np.random.default_rng(2), len(good), 1e4 * BURST_POWER)
-    for bad in (np.zeros_like(good), np.full_like(good, np.nan), loud):
+    fitful = loud * (0.03 + np.arange(len(good)) // 1500 % 2)
+    for bad in (np.zeros_like(good), np.full_like(good, np.nan), loud, fitful, good):
         assert count_right(packets, [bad, good], profile) >= alone - 1
 
 

@@ -5,6 +5,8 @@
 #include "dsp/link/packet_codec.h"
 #include "dsp/receiver/iterative_receiver.h"
 
+#include <memory>
+
 namespace gr::chanest::dsp {
 
 /// The receiver's loop on a burst of the link, with any estimator and the packet's code.
@@ -22,17 +24,22 @@ public:
     void detect(span<const cfloat> cells, channel_estimator& estimator, double doppler,
                 int max_passes, burst_info& burst, float level = 0);
 
-    int n_passes() const { return d_receiver.n_passes(); }
+    int n_passes() const { return d_receiver->n_passes(); }
     /// Writes the payload's data cells.
     void write_payload(span<cfloat> symbols, span<float> sinr) const;
     /// Writes a row for each payload symbol, of the first antenna.
     void write_response(span<cfloat> rows) const;
 
 private:
+    /// Tries again with each antenna left out in turn. Its weight is wrong if its noise comes and
+    /// goes, or is also on another.
+    bool receive_without_one(frame_job job);
+
     burst_grid d_layout;
     packet_codec d_codec;
-    iterative_receiver d_receiver;
-    std::vector<cfloat> d_data_only;
+    std::unique_ptr<iterative_receiver> d_receiver; ///< holds the results
+    std::unique_ptr<iterative_receiver> d_spare;
+    std::vector<cfloat> d_changed; ///< the cells, with some of them erased
     std::vector<float> d_noise_var;
 };
 

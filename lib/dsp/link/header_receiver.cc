@@ -156,7 +156,10 @@ void header_receiver::load(antenna_samples burst, const sounding& link)
     d_smoother.clear();
     d_delays.clear();
     for (int a = 0; a < burst.size(); ++a) {
-        const auto [level, noise_var] = link.antennas[a];
+        auto [level, noise_var] = link.antennas[a];
+        if (a != link.best_antenna()) { // noise that sets in after the preamble must not outweigh
+            level = std::max<double>(level, energy(burst[a], reach()) / reach());
+        }
         shift_frequency(burst[a], 1 / std::sqrt(level * (noise_var + channel_error_var)),
                         -link.frequency, d_samples);
         for (int period = 0; period < n_preamble_periods; ++period) {
