@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """apps/decode_dvbt.py on gr-dtv's transmitter."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest.errors import ChanestError
+from gnuradio.chanest.errors import ChanestError, DataError
 from gnuradio.chanest.recordings import create_recording
 from reference import channel
 
@@ -90,7 +91,8 @@ def test_fast_fading_needs_the_estimator(receive, monkeypatch):
 
     linear = functools.partial(decode_dvbt.receive_grid, estimator="linear")
     monkeypatch.setattr(decode_dvbt, "receive_grid", linear)
-    assert len(receive(Signal(), faded)) < 0.9 * len(sent)
+    with contextlib.suppress(DataError):  # if there is no packet at all
+        assert len(receive(Signal(), faded)) < 0.9 * len(sent)
 
 
 @pytest.mark.parametrize("fault", ["nan", "impulses", "fade", "gap", "gap of a frame"])

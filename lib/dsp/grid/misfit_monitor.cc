@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/grid/misfit_monitor.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 
 namespace gr::chanest::dsp {
@@ -43,40 +44,41 @@ float misfit_monitor::evidence::correction(float usual) const
     return std::max(headroom * usual * count / misfit, lowest);
 }
 
-CHANEST_SIMD void misfit_monitor::measure(const resource_grid& grid, const equalized_cells& cells,
-                                          int symbol)
+CHANEST_SIMD void measure_distances(const resource_grid& grid, int symbol, const cfloat* symbols,
+                                    float* distances, float* ceilings, float* scratch)
 {
-    const int width = grid.width();
-    const cfloat* symbols = cells.symbols.row(symbol);
-    const float* sinr = cells.sinr.row(symbol);
+    const std::size_t width = grid.width();
     const cfloat* known = grid.known(symbol);
-    float* misfit = d_misfit.row(symbol);
-    float* ceiling = d_ceiling.row(symbol);
 #pragma omp simd
-    for (int n = 0; n < width; n++) {
-        misfit[n] = power(symbols[n] - known[n]);
-        ceiling[n] = unrelated_distance;
+    for (std::size_t n = 0; n < width; n++) {
+        distances[n] = power(iq_at(symbols, n) - iq_at(known, n));
+        ceilings[n] = unrelated_distance;
     }
     grid.for_each_run(symbol, [&](const resource_grid::data_run& run) {
         // Measuring a whole row is cheaper than gathering a long run.
-        const bool is_long = 4 * run.positions.size() > static_cast<std::size_t>(width);
-        float* distances = d_scratch.data();
+        const bool is_long = 4 * run.positions.size() > width;
         if (is_long) {
-            run.points.distances({ symbols, static_cast<std::size_t>(width) }, d_scratch);
+            run.points.distances({ symbols, width }, { scratch, width });
         }
         const float level = uniform_in_square * run.points.least_distance();
         for (const int n : run.positions) {
             if (!is_long) {
-                run.points.distances({ symbols + n, 1 }, { distances + n, 1 });
+                run.points.distances({ symbols + n, 1 }, { scratch + n, 1 });
             }
-            misfit[n] = distances[n];
-            ceiling[n] = level;
+            distances[n] = scratch[n];
+            ceilings[n] = level;
         }
     });
-#pragma omp simd
-    for (int n = 0; n < width; n++) {
-        misfit[n] *= sinr[n];
-    }
+}
+
+CHANEST_SIMD void misfit_monitor::measure(const resource_grid& grid, const equalized_cells& cells,
+                                          int symbol)
+{
+    float* misfit = d_misfit.row(symbol);
+    measure_distances(grid, symbol, cells.symbols.row(symbol), misfit, d_ceiling.row(symbol),
+                      d_scratch.data());
+    std::transform(misfit, misfit + grid.width(), cells.sinr.row(symbol), misfit,
+                   std::multiplies<>());
 }
 
 CHANEST_SIMD bool misfit_monitor::check_carriers(const equalized_cells& cells)

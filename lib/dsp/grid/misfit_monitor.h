@@ -5,6 +5,11 @@
 
 namespace gr::chanest::dsp {
 
+/// For a row of equalized cells: the squared distance of each from its known value or the nearest
+/// point of its constellation, and what that would be if the cell told nothing. `scratch` is a row.
+void measure_distances(const resource_grid& grid, int symbol, const cfloat* symbols,
+                       float* distances, float* ceilings, float* scratch);
+
 /// Holds the claimed SINR against the distance between the equalized cells and their
 /// constellation, carrier by carrier and symbol by symbol.
 ///

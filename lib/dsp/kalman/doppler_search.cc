@@ -31,6 +31,9 @@ constexpr int max_offset_steps = 5;
 /// A wrong offset passes for Doppler, so the two searches take turns, at most this often.
 constexpr int max_offset_turns = 4;
 
+/// Fading that is too fast for the pilots is believed if it is this much likelier, in nats.
+constexpr double aliasing_evidence = 6;
+
 /// Polynomials on this many samples stand for those on a symbol of any length, to 0.1%.
 constexpr int model_samples = 32;
 
@@ -141,11 +144,28 @@ double doppler_search::best_offset(const mode_smoother& gains, double start)
     return start + direction * step * (steps + vertex_between(before, middle, after));
 }
 
+bool doppler_search::is_aliased(const mode_smoother& gains, double offset)
+{
+    const int resolved = d_best;
+    const int last = doppler_ladder.size() - 1;
+    if (resolved == last) {
+        return false;
+    }
+    const double to_beat = likelihood(gains, resolved, offset) + aliasing_evidence;
+    d_likelihoods.assign(d_models.size(), std::nullopt);
+    for (int index = resolved + 1; index <= last; index++) {
+        const bool leads =
+            d_best == resolved || likelihood(gains, index, 0) > likelihood(gains, d_best, 0);
+        d_best = leads && likelihood(gains, index, 0) > to_beat ? index : d_best;
+    }
+    return d_best != resolved;
+}
+
 doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offset)
 {
     doppler_estimate estimate;
     d_likelihoods.assign(d_models.size(), std::nullopt);
-    // Faster fading would alias, and a model of it fits anything.
+    // Faster fading would alias. A model of it fits anything, a wrong offset too, so it comes last.
     const double limit = 0.5 / mean_gap(gains);
     d_fastest = std::upper_bound(doppler_ladder.begin() + 1, doppler_ladder.end(), limit) -
                 doppler_ladder.begin() - 1;
@@ -167,6 +187,9 @@ doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offs
         estimate.offset = best_offset(gains, estimate.offset);
         d_likelihoods.assign(d_models.size(), std::nullopt);
         climb(gains, estimate.offset, 1);
+    }
+    if (d_best == d_fastest && is_aliased(gains, estimate.offset)) {
+        estimate.offset = 0;
     }
     estimate.doppler = doppler_ladder[d_best];
     return estimate;

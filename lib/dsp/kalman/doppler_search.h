@@ -38,6 +38,8 @@ private:
     double likelihood(const mode_smoother& gains, int index, double offset);
     double prior(int index) const;
     double best_offset(const mode_smoother& gains, double start);
+    /// Moves d_best past d_fastest if such fading, with no offset, is much likelier.
+    bool is_aliased(const mode_smoother& gains, double offset);
 
     double d_duty;
     std::vector<std::optional<bem_dynamics>> d_models; ///< each made on first use

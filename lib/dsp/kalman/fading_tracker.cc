@@ -31,6 +31,10 @@ constexpr double least_ratio = 0.1;
 constexpr double most_ratio = 2;
 constexpr double prior_measurements = 0.5;
 
+/// Statistics are learnt again from cells that hold this many times the information. With less,
+/// the errors of the decisions outweigh what they add.
+constexpr double worth_learning = 2;
+
 } // namespace
 
 fading_tracker::fading_tracker(const resource_grid& grid)
@@ -135,13 +139,26 @@ double fading_tracker::learn(float noise_var, bool with_offset)
         found = d_dynamics.find(d_gains, with_offset);
         d_doppler = found.doppler;
     }
+    d_information = d_cells.total_weight() / d_noise_var;
     return found.offset;
+}
+
+void fading_tracker::revise(float noise_var)
+{
+    const double before = d_information;
+    if (d_cells.total_weight() / noise_var > worth_learning * before) {
+        learn(noise_var, false);
+    } else {
+        assume(statistics(), noise_var);
+        d_information = before;
+    }
 }
 
 void fading_tracker::assume(const fading_model& statistics, float noise_var)
 {
     d_doppler = statistics.doppler;
     d_noise_var = std::max(noise_var, least_noise);
+    d_information = d_cells.total_weight() / d_noise_var;
     d_modes.set(statistics.shapes, d_cells);
     d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
 }

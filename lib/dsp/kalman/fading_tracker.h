@@ -15,7 +15,8 @@ struct fading_model {
     double doppler = 0; ///< the maximum, in cycles a symbol
 };
 
-/// One antenna's part of kalman_estimator. Call load(), then learn() or assume(), then write().
+/// One antenna's part of kalman_estimator. Call load(), then learn(), assume() or revise(), then
+/// write().
 class fading_tracker
 {
 public:
@@ -29,6 +30,10 @@ public:
     double learn(float noise_var, bool with_offset);
     /// Uses these statistics instead.
     void assume(const fading_model& statistics, float noise_var);
+
+    /// For the same frame in a later pass: learns if the cells now tell much more, and otherwise
+    /// keeps the statistics.
+    void revise(float noise_var);
 
     /// Smooths, and fills one antenna of `channel`.
     void write(int antenna, channel_estimate& channel);
@@ -60,6 +65,7 @@ private:
     mode_smoother d_gains;
     double d_doppler = 0;
     float d_noise_var = 0;
+    double d_information = 0; ///< in the cells that the statistics are from
 };
 
 } // namespace gr::chanest::dsp

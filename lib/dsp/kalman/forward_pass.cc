@@ -6,9 +6,7 @@
 namespace gr::chanest::dsp {
 namespace {
 
-/// A path that the preamble met in a fade is missing from the statistics. So this much power is
-/// spread over the whole guard, if that takes no more than so many delays.
-constexpr double unseen_power = 0.2;
+/// Power for paths that are not in the statistics is spread over no more delays than this.
 constexpr std::size_t most_unseen = 48;
 
 /// The second round of decisions mends what the prediction missed.
@@ -29,7 +27,8 @@ forward_pass::forward_pass(const observation& seen, span<const float> noise_var)
 {
 }
 
-void forward_pass::set_model(int antenna, span<const cfloat> shapes, const bem_dynamics& dynamics)
+void forward_pass::set_model(int antenna, span<const cfloat> shapes, double unseen_power,
+                             const bem_dynamics& dynamics)
 {
     const carrier_map& band = d_seen.grid.band();
     std::vector<double> delays = covering_delays(band, d_seen.grid.longest_guard());

@@ -16,8 +16,10 @@ public:
     /// `noise_var` includes the interference between carriers. Both must outlive this.
     forward_pass(const observation& seen, span<const float> noise_var);
 
-    /// `shapes` are as in fading_model. Every antenna needs a model before run().
-    void set_model(int antenna, span<const cfloat> shapes, const bem_dynamics& dynamics);
+    /// `shapes` are as in fading_model, and `unseen_power` is spread over the whole guard besides.
+    /// Every antenna needs a model before run().
+    void set_model(int antenna, span<const cfloat> shapes, double unseen_power,
+                   const bem_dynamics& dynamics);
 
     /// Tracks outward from `start`, and writes each symbol's filtered response. Where the pilots
     /// show that lock was lost, it takes its decisions back. Returns how many symbols keep theirs.

@@ -3,16 +3,44 @@
 
 #include "dsp/kalman/forward_pass.h"
 
+#include <functional>
+
 namespace gr::chanest::dsp {
 namespace {
 
 /// A curvature whose power is below this share of the noise's is left out.
 constexpr double negligible_curvature = 0.02;
 
-/// Tracking assumes at least this Doppler, in cycles a symbol: a preamble does not show it. If lock
-/// is lost, it tries again with these multiples. Too slow a filter lags, and too fast a one slips.
+/// Tracking assumes at least this Doppler, in cycles a symbol: a preamble does not show it.
 constexpr double least_tracked_doppler = 0.011;
-constexpr std::array<double, 4> tracking_margins = { 1, 1, 2, 0.5 };
+
+struct tracking_attempt {
+    /// Times the Doppler. Too slow a filter lags, and too fast a one slips.
+    double margin;
+    /// For paths that the statistics lack, because the preamble met them in a fade. The more of it,
+    /// the easier a part of the band slips by a quarter turn.
+    double unseen_power;
+};
+/// The first two are always made, and the rest while lock is lost or the last one was the best.
+constexpr std::array<tracking_attempt, 5> tracking_attempts = {
+    { { 1, 0.2 }, { 1, 0.02 }, { 1, 0.02 }, { 2, 0.05 }, { 0.5, 0.05 } }
+};
+/// The later attempts start from the paths that have this share of the power. A slip adds weak
+/// ones.
+constexpr float tracked_share = 0.02f;
+
+std::vector<cfloat> strong_paths(const carrier_map& band, const delay_support& support)
+{
+    std::vector<double> delays;
+    std::vector<double> powers;
+    for (std::size_t l = 0; l < support.shares.size(); l++) {
+        if (support.shares[l] > tracked_share) {
+            delays.push_back(support.delays[l]);
+            powers.push_back(support.shares[l]);
+        }
+    }
+    return path_shapes(band, delays, powers);
+}
 
 } // namespace
 
@@ -34,8 +62,12 @@ void kalman_estimator::estimate(const observation& seen, channel_estimate& chann
     for (int a = 0; a < seen.received.n_antennas(); a++) {
         fading_tracker& one = d_trackers[a];
         one.load(seen, seen.pass > 0 ? &channel : nullptr, a);
-        if (d_assumed.empty() || (seen.pass > 0 && !d_is_fixed)) {
-            one.learn(seen.pass > 0 ? seen.noise_var[a] : 0, false);
+        if (seen.pass > 0 && !d_is_fixed) {
+            one.revise(seen.noise_var[a]);
+            continue;
+        }
+        if (d_assumed.empty()) {
+            one.learn(0, false);
             continue;
         }
         fading_model scaled = d_assumed[a];
@@ -54,28 +86,37 @@ void kalman_estimator::track(const observation& seen, int start, channel_estimat
 {
     const std::vector<float> noise_var = channel.noise_var;
     forward_pass pass(seen, noise_var);
-    int most_locked = -1;
+    // A slip that the pilots do not show takes more delays to describe than the channel has.
+    std::pair<int, int> best = { -1, 0 }; // symbols in lock, and minus the delays
+    std::vector<fading_model> models(d_trackers.size());
     channel_estimate attempt;
-    for (const double margin : tracking_margins) {
+    for (const tracking_attempt& how : tracking_attempts) {
+        const bool is_first = best.first < 0;
         for (int a = 0; a < seen.received.n_antennas(); a++) {
             fading_tracker& one = d_trackers[a];
-            const double doppler = margin * std::max(one.doppler(), least_tracked_doppler);
-            pass.set_model(a, one.statistics().shapes, one.dynamics(doppler));
+            const double doppler = how.margin * std::max(one.doppler(), least_tracked_doppler);
+            pass.set_model(a,
+                           is_first ? one.statistics().shapes
+                                    : strong_paths(seen.grid.band(), one.delays().support()),
+                           how.unseen_power, one.dynamics(doppler));
         }
-        const int n_locked = pass.run(start, attempt);
-        if (n_locked <= most_locked) {
-            continue;
-        }
-        // What was tracked also gives the next attempt better statistics.
-        most_locked = n_locked;
+        std::pair<int, int> score = { pass.run(start, attempt), 0 };
         for (int a = 0; a < seen.received.n_antennas(); a++) {
             d_trackers[a].load(pass.decided(), &attempt, a);
             d_trackers[a].learn(noise_var[a], false);
+            score.second -= d_trackers[a].delays().support().shares.size();
         }
-        write(seen, channel);
-        if (n_locked == seen.grid.n_symbols()) {
-            return;
+        if (score > best) {
+            best = score;
+            write(seen, channel);
+            std::transform(d_trackers.begin(), d_trackers.end(), models.begin(),
+                           std::mem_fn(&fading_tracker::statistics));
+        } else if (best.first == seen.grid.n_symbols()) {
+            break;
         }
+    }
+    for (std::size_t a = 0; a < models.size(); a++) {
+        d_trackers[a].assume(models[a], noise_var[a]);
     }
 }
 

@@ -10,7 +10,8 @@ namespace gr::chanest::dsp {
 /// The basis-expansion Kalman smoother of Simon et al. 2012, for pilots at any places.
 ///
 /// The paper is told the delays, their powers, the Doppler and the noise. This estimates them, for
-/// each antenna apart, and again in each pass. The carrier offset must have been removed.
+/// each antenna apart, and again as the passes tell more. The carrier offset must have been
+/// removed.
 class kalman_estimator : public channel_estimator
 {
 public:

@@ -130,6 +130,15 @@ void measurements::add(span<const int> positions, float scale)
     d_values.insert(d_values.end(), d_row.data(), d_row.data() + positions.size());
 }
 
+double measurements::total_weight() const
+{
+    double sum = 0;
+    for (const symbol& row : d_symbols) {
+        sum += row.pattern < 0 ? 0 : row.scale * d_patterns[row.pattern].total;
+    }
+    return sum;
+}
+
 CHANEST_SIMD float measurements::energy(const symbol& row) const
 {
     const cfloat* items = values(row);

@@ -37,6 +37,9 @@ public:
     const std::vector<pattern>& patterns() const { return d_patterns; }
     const std::vector<symbol>& symbols() const { return d_symbols; }
 
+    /// Of all cells.
+    double total_weight() const;
+
     /// Weight times response, plus noise, on the positions of the symbol's pattern.
     const cfloat* values(const symbol& row) const { return &d_values[row.first_value]; }
     /// The weighted energy of the responses that those values give.

@@ -2,6 +2,7 @@
 #include "dsp/receiver/frame_receiver.h"
 
 #include "dsp/grid/linear_estimator.h"
+#include "dsp/grid/slip_guard.h"
 #include "dsp/polynomial/polynomial_estimator.h"
 
 namespace gr::chanest::dsp {
@@ -27,6 +28,7 @@ frame_receiver::frame_receiver(const resource_grid& grid, int n_antennas,
                                const std::string& estimator)
     : frame_receiver(grid, n_antennas, make_estimator(estimator, grid, n_antennas))
 {
+    d_is_guarded = true;
 }
 
 frame_receiver::frame_receiver(const resource_grid& grid, int n_antennas,
@@ -53,6 +55,9 @@ void frame_receiver::detect(const resource_grid& grid, int max_passes)
     job.timing_shift = frame().timing_shift;
     job.max_passes = max_passes;
     d_loop.receive(job);
+    if (d_is_guarded) {
+        guard_against_slips(grid, d_synchronizer.channel(), d_loop.channel(), d_loop.equalized());
+    }
 }
 
 double frame_receiver::doppler(const resource_grid& grid) const

@@ -19,6 +19,7 @@ public:
     /// `grid` is as for kalman_estimator. `estimator` is "auto", "kalman", "polynomial" or
     /// "linear". Throws std::invalid_argument.
     frame_receiver(const resource_grid& grid, int n_antennas, const std::string& estimator);
+    /// This estimator's word is taken for the SINR. Ours are guarded against cycle slips.
     frame_receiver(const resource_grid& grid, int n_antennas,
                    std::unique_ptr<channel_estimator> estimator);
 
@@ -37,6 +38,7 @@ private:
     frame_synchronizer d_synchronizer;
     iterative_receiver d_loop;
     std::unique_ptr<channel_estimator> d_estimator;
+    bool d_is_guarded = false;
 };
 
 } // namespace gr::chanest::dsp

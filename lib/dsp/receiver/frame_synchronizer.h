@@ -45,6 +45,8 @@ public:
 
     int n_antennas() const { return d_n_antennas; }
     const synchronized_frame& frame() const { return d_frame; }
+    /// The channel as the pilots alone show it, on the scale of received_cells.
+    const channel_estimate& channel() const { return d_channel; }
 
 private:
     observation seen(const resource_grid& grid) const;

@@ -42,6 +42,7 @@ public:
     const channel_estimate& channel() const { return d_channel; }
     /// Of all cells, the known ones too.
     const equalized_cells& equalized() const { return d_equalized; }
+    equalized_cells& equalized() { return d_equalized; }
     /// The soft bits of the data cells, from the channel alone.
     span<const float> soft_bits(const resource_grid& grid);
 
