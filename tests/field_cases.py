@@ -3,8 +3,13 @@
 
 from dataclasses import dataclass
 
+import linklab
 import numpy as np
+import stocklab
+from gnuradio import chanest
 from reference import channel, interference
+
+STOCK_HEAD_LEN = 3 * 80  # two sync words and the header
 
 
 @dataclass
@@ -59,10 +64,41 @@ class Air:
         return self.signal + other * 10 ** (-over_floor_db / 20)
 
 
+def link_air(seed, profile, mcs="qpsk-1/2", count=40, length=200, **settings):
+    """The packets that were sent, and the air that holds them."""
+    rng = np.random.default_rng(seed)
+    packets = linklab.random_packets(rng, count, length)
+    bursts, shape = linklab.bursts_of(packets, profile, mcs), chanest.load_profile(profile)
+    payload_len = shape.n_payload_symbols(length, mcs) * (shape.fft_len + shape.guard_len)
+    return packets, Air.carrying(rng, bursts, len(bursts[0]) - payload_len, **settings)
+
+
+def stock_air(seed, count=40, length=100, bps_payload=1, **settings):
+    rng = np.random.default_rng(seed)
+    packets = linklab.random_packets(rng, count, length)
+    bursts = stocklab.transmit(packets, bps_payload=bps_payload)
+    return packets, Air.carrying(rng, bursts, STOCK_HEAD_LEN, **settings)
+
+
+def n_delivered(packets, received):
+    assert set(received) <= set(packets), "a wrong packet was delivered"
+    return len(set(received))
+
+
+def by_link(packets, samples, profile):
+    return n_delivered(packets, linklab.delivered(linklab.receive(samples, profile)))
+
+
+def by_ofdm_rx(packets, samples, module=chanest, **settings):
+    """`module` is chanest or digital."""
+    sink = stocklab.run(module.ofdm_rx(**settings), samples)
+    return n_delivered(packets, stocklab.packets_of(sink))
+
+
 IMPAIRMENTS = {
     "4 samples at +30 dB": lambda air: air.with_impulses(4, 30),
     "25 samples at +20 dB": lambda air: air.with_impulses(25, 20),
-    "150 samples at +15 dB": lambda air: air.with_impulses(150, 15),
+    "300 samples at +20 dB": lambda air: air.with_impulses(300, 20),
     "FSK at +10 dB": lambda air: air.beside(interference.fsk, 10),
     "chirps at +10 dB": lambda air: air.beside(interference.chirps, 10),
     "a keyed carrier at +10 dB": lambda air: air.beside(interference.keyed, 10),

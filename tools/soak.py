@@ -2,11 +2,13 @@
 """Long runs of `chanest rx`. Start it as `./run python tools/soak.py noise` or `... paced`.
 
 noise: pipes noise in, and expects no packet, flat memory and more speed than on bursts.
+       With --recording, that cu8 file is repeated in its place.
 paced: receives bursts in real time from the mock radio, and expects no overflow and flat memory.
 """
 
 import argparse
 import contextlib
+import itertools
 import os
 import re
 import signal
@@ -24,6 +26,7 @@ from gnuradio.chanest.units import parse_integer
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from mocks.radio import CHANEST, MockRadio
+from reference.interference import recorded
 
 CHUNK = 1 << 20
 FLAT = 1.1  # the peak may be this many times the early peak
@@ -92,11 +95,15 @@ def pipe_in(folder: Path, profile: str, chunks: Iterable[bytes]) -> Usage:
     return watch(process)
 
 
-def noise(folder: Path, profile: str, n_samples: int) -> bool:
+def noise(folder: Path, profile: str, n_samples: int, recording: Path | None) -> bool:
     rng, n_chunks = np.random.default_rng(2), -(-n_samples // CHUNK)
     start_up_s = pipe_in(folder, profile, [bytes(8)]).cpu_s
-    fresh = (rng.standard_normal(2 * CHUNK, np.float32).tobytes() for _ in range(n_chunks))
-    usage = pipe_in(folder, profile, fresh)
+    chunks: Iterable[bytes]
+    if recording:
+        chunks = itertools.repeat(recorded(recording, CHUNK).astype("c8").tobytes(), n_chunks)
+    else:
+        chunks = (rng.standard_normal(2 * CHUNK, np.float32).tobytes() for _ in range(n_chunks))
+    usage = pipe_in(folder, profile, chunks)
     report = (folder / "report").read_text()
     n_packets, n_lines = report.count('"crc_ok": true'), report.count("\n")
     speed = n_chunks * CHUNK / (usage.cpu_s - start_up_s) / 1e6
@@ -105,7 +112,7 @@ def noise(folder: Path, profile: str, n_samples: int) -> bool:
     burst_cpu_s = pipe_in(folder, profile, [bursts] * 10).cpu_s - start_up_s
     burst_speed = 10 * len(bursts) / 8 / burst_cpu_s / 1e6
     print(
-        f"{profile}: {n_chunks * CHUNK:.3g} samples of noise, {n_packets} packets,"
+        f"{profile}: {n_chunks * CHUNK:.3g} samples, {n_packets} packets,"
         f" {n_lines} false detections; {speed:.1f} MS per CPU second, {burst_speed:.1f} on bursts;"
         f" {usage}"
     )
@@ -131,6 +138,7 @@ def main() -> int:
     parser.add_argument("run", choices=["noise", "paced"])
     parser.add_argument("--profile", nargs="+", default=["ksp", "mobile"])
     parser.add_argument("--samples", type=parse_integer, default=10**9, help="of noise")
+    parser.add_argument("--recording", type=Path, help="a cu8 file to repeat, in place of noise")
     parser.add_argument("--seconds", type=float, default=600, help="of each paced run")
     parser.add_argument("--api", choices=["soapy", "uhd"], default="soapy")
     args = parser.parse_args()
@@ -138,7 +146,7 @@ def main() -> int:
     for profile in args.profile:
         with tempfile.TemporaryDirectory() as folder:
             if args.run == "noise":
-                passed &= noise(Path(folder), profile, args.samples)
+                passed &= noise(Path(folder), profile, args.samples, args.recording)
             else:
                 passed &= paced(Path(folder), profile, args.seconds, args.api)
     print("passed" if passed else "FAILED")

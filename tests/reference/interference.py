@@ -22,6 +22,10 @@ def tone(rng, count, centre_hz=None):
     return _modulate(rng, np.zeros(count), centre_hz)
 
 
+def tones(rng, count, n_tones):
+    return sum(tone(rng, count) for _ in range(n_tones)) / np.sqrt(n_tones)
+
+
 def keyed(rng, count, centre_hz=None, symbol_len=250):
     return tone(rng, count, centre_hz) * _steps(
         lambda n: rng.integers(2, size=n), symbol_len, count

@@ -2,10 +2,11 @@
 #include "dsp/front/gain_steps.h"
 
 #include "dsp/common/polynomial_basis.h"
-#include "dsp/common/simd.h"
 #include "dsp/common/vector_ops.h"
+#include "dsp/front/lane_sums.h"
 
 #include <numeric>
+#include <optional>
 
 namespace gr::chanest::dsp {
 namespace {
@@ -31,15 +32,13 @@ constexpr double slope_evidence = 6;
 /// More than 30 dB is no step in gain, but the start or the end of a signal.
 constexpr double largest_step = 1e3;
 
+/// A surge lies this far over the level before it and over the burst's median, in log2 of power:
+/// 9 dB. Fading takes far more than two segments to rise so much, except out of a null.
+constexpr float surge_rise = 3;
+
 CHANEST_SIMD void measure_levels(const cfloat* samples, span<float> levels)
 {
-    for (float& level : levels) {
-        simd<float> sum = {};
-        for (const cfloat* end = samples + level_segment; samples < end; samples += 4) {
-            sum += simd_at(samples) * simd_at(samples);
-        }
-        level = sum_lanes(sum);
-    }
+    measure_segments(samples, level_segment, levels);
     for (float& level : levels) {
         level = fast_log2(level + 1e-30f);
     }
@@ -100,11 +99,52 @@ std::pair<double, double> gain_step_remover::fit_step(int segment) const
     return { std::exp2(step), fits ? (misfit - step_fit) / level_var : 0 };
 }
 
-bool gain_step_remover::process(span<cfloat> burst)
+bool gain_step_remover::limit_surges(span<cfloat> burst)
+{
+    const int n_segments = d_levels.size();
+    bool found = false;
+    std::optional<float> usual;
+    for (int first = 3; first + 1 < n_segments; first++) {
+        // The segment before the first may hold some of the surge.
+        const float before = (d_levels[first - 3] + d_levels[first - 2]) / 2;
+        if (d_levels[first] < before + surge_rise) {
+            continue;
+        }
+        if (!usual) {
+            std::vector<float> levels = d_levels;
+            usual = median(levels);
+        }
+        const float level = std::max(before, *usual);
+        if (d_levels[first] < level + surge_rise) {
+            continue;
+        }
+        int end = first + 1;
+        while (end < n_segments && d_levels[end] > level + surge_rise / 2) {
+            end++;
+        }
+        // One that has no sudden end is a step in gain, on a channel that may then fade.
+        if (end + 1 >= n_segments ||
+            std::max(d_levels[end - 2], d_levels[end - 1]) < d_levels[end + 1] + surge_rise) {
+            first = end;
+            continue;
+        }
+        for (int segment = first - 1; segment <= end; segment++) {
+            const float excess = std::max(d_levels[segment] - level, 0.0f);
+            cfloat* samples = &burst[segment * level_segment];
+            copy_scaled(std::exp2(-excess / 2), samples, samples, level_segment);
+            d_levels[segment] -= excess;
+        }
+        found = true;
+    }
+    return found;
+}
+
+gain_step_remover::findings gain_step_remover::process(span<cfloat> burst)
 {
     const int n_segments = burst.size() / level_segment;
     d_levels.resize(n_segments);
     measure_levels(burst.data(), d_levels);
+    findings found{ limit_surges(burst) };
     // The sum of the levels from `segment` on, less that of as many before it.
     const auto rise_at = [&](int segment, int count) {
         const float* at = &d_levels[segment];
@@ -115,7 +155,6 @@ bool gain_step_remover::process(span<cfloat> burst)
         return std::abs(rise_at(segment, count)) / std::sqrt(float(count) * proposing_segments);
     };
 
-    bool found = false;
     constexpr int edge = 2; // segments that undo_step() searches to either side
     for (int segment = edge; segment + edge <= n_segments; segment += edge) {
         if (size_at(segment) < proposing_step) {
@@ -137,7 +176,7 @@ bool gain_step_remover::process(span<cfloat> burst)
                       before + 1e-30, factor);
             // Only as far as the next test reads would do, but steps are rare.
             measure_levels(burst.data(), d_levels);
-            found = true;
+            found.step = true;
         }
     }
     return found;

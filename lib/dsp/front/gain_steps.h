@@ -11,13 +11,22 @@ namespace gr::chanest::dsp {
 ///
 /// The samples must be like noise. A step counts only where it explains the power around it much
 /// better than any smooth curve does, so fading is left alone. That takes about 4 dB.
+///
+/// A surge, which comes and goes at once, is brought down to the burst's level. It is an impulse
+/// that was too long for the blanker to tell from a burst, and would outweigh all other symbols.
 class gain_step_remover
 {
 public:
-    /// Brings all of `burst` to the gain that it starts with. Returns whether there was a step.
-    bool process(span<cfloat> burst);
+    struct findings {
+        bool surge = false;
+        bool step = false;
+    };
+
+    /// Brings all of `burst` to the gain that it starts with.
+    findings process(span<cfloat> burst);
 
 private:
+    bool limit_surges(span<cfloat> burst);
     /// The factor in power of a step before `segment`, and how much better it fits than fading.
     std::pair<double, double> fit_step(int segment) const;
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/front/impulse_blanker.h"
 
-#include "dsp/common/simd.h"
 #include "dsp/common/vector_ops.h"
+#include "dsp/front/lane_sums.h"
 
 #include <array>
 
@@ -45,26 +45,30 @@ float median_of_side(const float* first)
 /// Fills d_energies. Returns true if no segment can be over its past, as most often none is.
 CHANEST_SIMD bool impulse_blanker::is_steady(const cfloat* samples, int n_segments)
 {
-    float* energies = d_energies.data();
-    const cfloat* next = samples - side_len();
+    const int n_kept = d_knows_past ? side : 0;
+    std::copy(d_energies.end() - n_kept, d_energies.end(), d_energies.begin());
+    d_energies.resize(side + n_segments);
+    measure_segments(samples - (side - n_kept) * d_segment_len, d_segment_len,
+                     span<float>(d_energies).subspan(n_kept, side + n_segments - n_kept));
+    const float* energies = d_energies.data();
     float most = 0;
-    for (int i = 0; i < side + n_segments; i++) {
-        simd<float> sum = {};
-        for (const cfloat* end = next + d_segment_len; next < end; next += 4) {
-            sum += simd_at(next) * simd_at(next);
-        }
-        energies[i] = sum_lanes(sum);
-        most = std::max(most, energies[i]);
+#pragma omp simd reduction(max : most)
+    for (int i = side; i < side + n_segments; i++) {
+        most = most > energies[i] ? most : energies[i];
     }
     return 2 * count_under(energies, side + n_segments, most / impulse_over_level) <= side;
 }
 
-impulse_blanker::result impulse_blanker::process(cfloat* samples, int count)
+CHANEST_SIMD impulse_blanker::result impulse_blanker::process(cfloat* samples, int count)
 {
     const int n_segments = count / d_segment_len;
-    d_energies.resize(side + n_segments);
     result done{ count, 0 };
-    if (is_steady(samples, n_segments)) {
+    if (n_segments == 0) {
+        return done;
+    }
+    const bool steady = is_steady(samples, n_segments);
+    d_knows_past = steady;
+    if (steady) {
         return done;
     }
     const float* energies = &d_energies[side];

@@ -24,7 +24,8 @@ public:
         float removed = 0; ///< energy
     };
 
-    /// Cleans up to `count` samples, a whole number of segments. It reads side_len() before them.
+    /// Cleans up to `count` samples, a whole number of segments. It reads side_len() before them,
+    /// which are the last that were done.
     result process(cfloat* samples, int count);
 
 private:
@@ -32,6 +33,7 @@ private:
 
     int d_segment_len;
     std::vector<float> d_energies;
+    bool d_knows_past = false; ///< the last of d_energies are those before the next samples
 };
 
 } // namespace gr::chanest::dsp

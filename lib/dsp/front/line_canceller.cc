@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/front/line_canceller.h"
 
+#include "dsp/common/iq.h"
+#include "dsp/common/simd.h"
 #include "dsp/common/vector_ops.h"
 
 #include <algorithm>
@@ -14,11 +16,16 @@ constexpr int line_block = line_canceller::block_len;
 constexpr int probe_blocks = 8;
 constexpr int probe_len = probe_blocks * line_block;
 constexpr int probe_interval_blocks = 64;
-constexpr std::size_t max_lines = 5;
+/// With DC. Many more would be the carriers of a wanted signal whose data repeats.
+constexpr std::size_t max_lines = 13;
 /// A new tone has this share of the power, and is this far over the bins around it, as noise is
 /// not.
 constexpr float least_tone_share = 0.01f;
 constexpr double tone_over_surroundings = 30;
+/// Preambles that repeat make a comb of lines. So more than a few count as tones only if they have
+/// more than this share of the power.
+constexpr std::size_t few_tones = 4;
+constexpr float most_comb_share = 0.4f;
 
 /// The filters' bandwidth at a steady level, in radians a block.
 constexpr double line_bandwidth = 1.0 / 64;
@@ -30,6 +37,37 @@ constexpr double surprising = 40;
 /// pauses. It is left to the excisor until it has been steady for this many blocks.
 constexpr double keyed_jump = 0.1;
 constexpr int settling_blocks = 4;
+
+/// A block's mean and its mean power, in one pass.
+CHANEST_SIMD std::pair<cfloat, float> measure_block(const cfloat* block)
+{
+    simd<float> sums[4] = {};
+    simd<float> squares[4] = {};
+    for (int n = 0; n < line_block; n += 16) {
+        for (int i = 0; i < 4; i++) {
+            const simd<float> x = simd_at(block + n + 4 * i);
+            sums[i] += x;
+            squares[i] += x * x;
+        }
+    }
+    const simd<float> sum = (sums[0] + sums[1] + sums[2] + sums[3]) / float(line_block);
+    return { { sum[0] + sum[2] + sum[4] + sum[6], sum[1] + sum[3] + sum[5] + sum[7] },
+             sum_lanes(squares[0] + squares[1] + squares[2] + squares[3]) / line_block };
+}
+
+/// Fills `powers`, and returns their sum and the largest.
+CHANEST_SIMD std::pair<float, float> measure_bins(const cfloat* bins, float* powers)
+{
+    float total = 0;
+    float peak = 0;
+#pragma omp simd reduction(+ : total) reduction(max : peak)
+    for (int k = 0; k < probe_len; k++) {
+        powers[k] = power(iq_at(bins, k));
+        total += powers[k];
+        peak = peak > powers[k] ? peak : powers[k];
+    }
+    return { total, peak };
+}
 
 } // namespace
 
@@ -45,9 +83,8 @@ line_canceller::line_canceller(bool cancel_dc, bool cancel_tones)
     }
 }
 
-void line_canceller::track(line& tracked, cfloat* block, double block_power)
+void line_canceller::track(line& tracked, cfloat* block, cdouble left, double block_power)
 {
-    const cdouble left = inner_product(block, tracked.shape.data(), line_block) / float(line_block);
     const cdouble innovation = left + cdouble(tracked.subtracted) - tracked.amplitude;
     const double noise =
         std::max(block_power - power(left), 1e-6 * block_power) / line_block + 1e-60;
@@ -96,9 +133,12 @@ void line_canceller::process(cfloat* block)
         add_scaled(-1, d_prediction.data(), block, line_block);
         std::fill(d_prediction.begin(), d_prediction.end(), 0);
     }
-    const float block_power = energy(block, line_block) / line_block;
-    for (line& tracked : d_lines) {
-        track(tracked, block, block_power);
+    const auto [mean, block_power] = measure_block(block);
+    for (line& tracked : d_lines) { // DC comes first
+        const cfloat left = tracked.is_dc ? mean
+                                          : inner_product(block, tracked.shape.data(), line_block) /
+                                                float(line_block);
+        track(tracked, block, left, block_power);
     }
     if (d_cancels_tones) {
         probe(block);
@@ -138,11 +178,8 @@ void line_canceller::look_for_tone()
     d_lines.erase(std::remove_if(d_lines.begin(), d_lines.end(), gone), d_lines.end());
 
     d_probe.execute();
-    std::transform(d_probe.out(), d_probe.out() + probe_len, d_probe_power.begin(), power<float>);
-    const float threshold =
-        least_tone_share * energy(d_probe.out(), probe_len) / 1.5f; // Hann: 1.5 bins
-    if (std::none_of(d_probe_power.begin(), d_probe_power.end(),
-                     [threshold](float bin) { return bin > threshold; })) {
+    const auto [total, largest] = measure_bins(d_probe.out(), d_probe_power.data());
+    if (!(largest > least_tone_share * total / 1.5f)) { // a Hann window spreads over 1.5 bins
         return;
     }
     const int peak =
@@ -154,13 +191,16 @@ void line_canceller::look_for_tone()
     for (int step = 4; step < 36; ++step) {
         surroundings += (beside(step) + beside(-step)) / 64;
     }
-    // Packets that repeat make a comb of lines. A tone has up to three bins within 6 dB of its
-    // peak.
-    const auto is_rival = [&](float bin) { return bin > d_probe_power[peak] / 4; };
-    const std::size_t n_rivals =
-        std::count_if(d_probe_power.begin(), d_probe_power.end(), is_rival);
+    // A tone has up to three bins within 6 dB of its peak.
+    std::size_t n_rivals = 0;
+    float of_rivals = 0;
+    for (const float bin : d_probe_power) {
+        n_rivals += bin > largest / 4 ? 1 : 0;
+        of_rivals += bin > largest / 4 ? bin : 0;
+    }
+    const std::size_t most_tones = of_rivals > most_comb_share * total ? max_lines - 1 : few_tones;
     if (d_lines.size() == max_lines || !(beside(0) > tone_over_surroundings * surroundings) ||
-        n_rivals > 3 * (max_lines - 1)) {
+        n_rivals > 3 * most_tones) {
         return;
     }
 

@@ -5,7 +5,7 @@
 
 namespace gr::chanest::dsp {
 
-/// Subtracts DC and up to four steady tones from finite samples.
+/// Subtracts DC and up to twelve steady tones from finite samples.
 ///
 /// A notch filter would cost every burst a carrier. Here a Kalman filter follows each line's
 /// amplitude, trusting quiet stretches most, and a line is subtracted only while it stands
@@ -40,7 +40,8 @@ private:
         std::vector<cfloat> shape = std::vector<cfloat>(block_len, 1);
     };
 
-    static void track(line& tracked, cfloat* block, double block_power);
+    /// `left` is the amplitude that the line still has in `block`.
+    static void track(line& tracked, cfloat* block, cdouble left, double block_power);
     void probe(const cfloat* block);
     void look_for_tone();
 

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/front/narrowband_excisor.h"
 
-#include "dsp/common/simd.h"
 #include "dsp/common/vector_ops.h"
+#include "dsp/front/lane_sums.h"
+
 #include <array>
 
 namespace gr::chanest::dsp {
@@ -83,8 +84,9 @@ CHANEST_SIMD bool narrowband_excisor::shows_interference(const cfloat* block, in
     // Only the middle of a frame counts, as under its window.
     std::pair<float, const cfloat*> strongest{ 0, block };
     for (const cfloat* frame = block; frame < block + count; frame += d_frame_len) {
-        strongest =
-            std::max(strongest, { energy(frame + d_frame_len / 4, d_frame_len / 2), frame });
+        float middle = 0;
+        measure_segments(frame + d_frame_len / 4, d_frame_len / 2, { &middle, 1 });
+        strongest = std::max(strongest, { middle, frame });
     }
     const float peak = analyse(strongest.second);
     return peak > 0 && count_above(d_power, peak / certain_ratio) <= d_reference_rank;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/front/repetition_detector.h"
 
-#include "dsp/common/simd.h"
+#include "dsp/front/lane_sums.h"
 
 namespace gr::chanest::dsp {
 namespace {
@@ -11,12 +11,6 @@ constexpr float least_varying_share = 1e-5f;
 
 /// Periodic interference was as strong a window earlier. A preamble is at least this much stronger.
 constexpr float least_rise = 2;
-
-inline simd<float> add_neighbours(simd<float> a, simd<float> b)
-{
-    return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
-           __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
-}
 
 struct lane_sums {
     void add(simd<float> x, simd<float> y)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/front/stream_cleaner.h"
 
-#include "dsp/common/vector_ops.h"
+#include "dsp/common/simd.h"
 
 namespace gr::chanest::dsp {
 namespace {
@@ -24,14 +24,24 @@ int frame_len_for(double bandwidth, int sweep_len = 0)
     return frame_len;
 }
 
-/// Zeroes NaN, infinity, and values whose sums of squares would leave a float's range.
-void zero_bad_samples(cfloat* samples, int count)
+/// Copies, with zeros for NaN, infinity, and values whose sums of squares would leave a float's
+/// range.
+CHANEST_SIMD void copy_good_samples(const cfloat* samples, int count, cfloat* out)
 {
     constexpr float largest_power = 1e26f;
-    if (!(energy(samples, count) < largest_power)) {
-        std::replace_if(
-            samples, samples + count, [](cfloat x) { return !(power(x) < largest_power); }, 0);
+    simd<float> sums[4] = {};
+    int done = 0;
+    for (; done + 16 <= count; done += 16) {
+        for (int i = 0; i < 4; i++) {
+            const simd<float> x = simd_at(samples + done + 4 * i);
+            simd_at(out + done + 4 * i) = x;
+            sums[i] += x * x;
+        }
     }
+    done = sum_lanes(sums[0] + sums[1] + sums[2] + sums[3]) < largest_power ? done : 0;
+    std::replace_copy_if(
+        samples + done, samples + count, out + done,
+        [](cfloat x) { return !(power(x) < largest_power); }, cfloat(0));
 }
 
 } // namespace
@@ -55,8 +65,7 @@ void stream_cleaner::push(span<const cfloat> samples)
         const int done = d_input_end % step;
         const int count = std::min<std::ptrdiff_t>(step - done, samples.end() - next);
         cfloat* added = d_forms[clean].extend(count);
-        std::copy_n(next, count, added);
-        zero_bad_samples(added, count);
+        copy_good_samples(next, count, added);
         if (d_settings.keep_all_forms) {
             std::copy_n(added, count, d_forms[raw].extend(count));
             std::transform(added, added + count, &d_canceller.prediction()[done],

@@ -15,6 +15,9 @@ constexpr float threshold_within_burst = 0.25f;
 /// Channel tracking follows a slip of this many samples over a burst for nothing.
 constexpr double negligible_slip = 0.1;
 
+constexpr const char* interference_cause =
+    "interference hit the burst: impulses, or another transmitter in the band";
+
 stream_cleaner::settings cleaning_for(const frame_format& format)
 {
     stream_cleaner::settings wanted;
@@ -187,7 +190,7 @@ const char* burst_synchronizer::likely_cause(const found_burst& found,
     const auto [level, noise_var] = link.best();
     const double noise = noise_var * level * (end - found.cut);
     if (d_cleaners[link.best_antenna()].removed(found.cut, std::min(end, intact_end)) > noise) {
-        return "interference hit the burst: impulses, or another transmitter in the band";
+        return interference_cause;
     }
     if (found.drift && found.drift->out_of_range) {
         return "the sample clocks are more than 2,000 ppm apart: check both sample rates";
@@ -263,7 +266,9 @@ void burst_synchronizer::deliver(found_burst found, std::int64_t intact_end, bur
         }
         const auto own = span<cfloat>(symbols).row(a, symbols.size() / burst.n_antennas());
         cut_symbols(d_format, samples, found.link, slips ? clock : 0, own, a);
-        d_steps.process(own);
+        if (d_steps.process(own).surge && burst.cause.empty()) {
+            burst.cause = interference_cause;
+        }
     }
 }
 

@@ -20,7 +20,7 @@ constexpr int slip_steps = 8;
 constexpr double slip_step = 0.25;
 /// The first estimate also tries offsets up to this, far past any crystal's, to be able to name a
 /// wrong sample rate. One of those must make the profile this much sharper, as fading seldom does.
-constexpr double searched_clock_offset = 2 * drift_estimator::max_clock_offset;
+constexpr double searched_clock_offset = 5 * drift_estimator::max_clock_offset;
 constexpr double convincing_sharpness = 1.3;
 
 } // namespace

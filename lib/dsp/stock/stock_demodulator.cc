@@ -119,8 +119,21 @@ stock_demodulator::payload stock_demodulator::read_payload(span<const cfloat> sa
         return repaired > 0 ? payload{ d_payload_codec.bytes(), repaired } : payload{};
     };
     // The estimator expects a smooth channel, which a step in the radio's gain is not.
-    const payload found = decode();
-    return found.bytes.empty() && level_symbols() ? decode() : found;
+    payload found = decode();
+    if (!found.bytes.empty() || !level_symbols() || !(found = decode()).bytes.empty()) {
+        return found;
+    }
+    // A step within a symbol also spreads each carrier over its neighbours. The search for it
+    // leaves out the header, which is sent at a level of its own.
+    d_levelled.assign(samples.begin(), samples.end());
+    const std::size_t head_len = samples_for(d_waveform.header_row() + 1);
+    if (!d_steps.process(span<cfloat>(d_levelled).subspan(head_len, samples.size() - head_len))
+             .step) {
+        return found;
+    }
+    demodulate(d_levelled, cfo_carriers);
+    level_symbols();
+    return decode();
 }
 
 } // namespace gr::chanest::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/front/gain_steps.h"
 #include "dsp/grid/demodulator.h"
 #include "dsp/polynomial/polynomial_estimator.h"
 #include "dsp/receiver/iterative_receiver.h"
@@ -50,6 +51,8 @@ private:
     iterative_receiver d_receiver;
     stock_header_codec d_header_codec;
     stock_payload_codec d_payload_codec;
+    gain_step_remover d_steps;
+    std::vector<cfloat> d_levelled; ///< samples without their steps in gain
     std::vector<cfloat> d_cells;
 };
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/stock/stock_receiver.h"
 
+#include "dsp/common/vector_ops.h"
+
 #include <algorithm>
 #include <utility>
 
@@ -11,6 +13,9 @@ namespace {
 /// afford to refute. The bounds keep the threshold reachable in a short window, and above what
 /// payload gives in a long one.
 float stock_threshold(int window_len) { return std::clamp(5.5f / window_len, 0.04f, 0.5f); }
+
+/// Subtracting a tone that is there seldom raises the power of a few dozen samples by this factor.
+constexpr float added_tone = 1.25f;
 
 stream_cleaner::settings cleaning_for(const stock_waveform& waveform)
 {
@@ -89,6 +94,15 @@ bool stock_receiver::read_head(span<const cfloat> samples)
     return !d_pending || d_pending->header;
 }
 
+/// A tone that has just been switched off is still foretold, and subtracting it puts it back.
+bool stock_receiver::adds_tone(std::int64_t position, int count) const
+{
+    const cfloat* prompt = d_cleaner.at(position, stream_cleaner::prompt);
+    const cfloat* raw = d_cleaner.at(position, stream_cleaner::raw);
+    return (raw[0] != prompt[0] || raw[count - 1] != prompt[count - 1]) &&
+           added_tone * energy(raw, count) < energy(prompt, count);
+}
+
 bool stock_receiver::lock_next()
 {
     // The sync words and the header must fit, however late acquisition puts their windows.
@@ -101,14 +115,17 @@ bool stock_receiver::lock_next()
     for (;;) {
         for (; !d_candidate && d_scan + d_detector.reach() <= d_cleaner.end(stream_cleaner::prompt);
              d_scan += d_detector.step_len()) {
-            const auto peak =
-                d_detector.advance(d_cleaner.at(d_scan, stream_cleaner::prompt), d_threshold);
+            const auto kind = adds_tone(d_scan, d_detector.reach()) ? stream_cleaner::raw
+                                                                    : stream_cleaner::prompt;
+            const auto peak = d_detector.advance(d_cleaner.at(d_scan, kind), d_threshold);
             if (d_scan >= d_position + d_detector.delay()) {
                 d_position = d_scan - d_detector.delay();
                 d_candidate = peak;
             }
         }
-        const auto read = [this](span<const cfloat> samples) { return read_head(samples); };
+        const auto read = [&](span<const cfloat> samples) {
+            return read_head(samples) && (d_pending || !adds_tone(d_position, head_len));
+        };
         if (!d_candidate || !try_forms(d_position, 0, head_len, read)) {
             return false;
         }

@@ -45,6 +45,7 @@ public:
     std::int64_t horizon() const;
 
 private:
+    bool adds_tone(std::int64_t position, int count) const;
     bool lock_next();
     bool read_head(span<const cfloat> samples);
     template <class Reader>
