@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_chanest NO_EXTRAS ${sources})
-target_link_libraries(_chanest PRIVATE gnuradio-chanest Eigen3::Eigen)
+target_link_libraries(_chanest PRIVATE gnuradio-chanest Eigen3::Eigen ${CMAKE_DL_LIBS})
 target_compile_definitions(_chanest PRIVATE ${CHANEST_PYBIND11_DEFINITIONS})
 # Bindings hold no hot loops, and -O1 halves their compile time.
 target_compile_options(_chanest PRIVATE -Wall -O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-psabi>)

@@ -15,11 +15,12 @@ def test_every_part_runs_and_every_receiver_delivers(capsys):
     printed = capsys.readouterr().out
     rows = rows_of(printed)
     for name in (
-        "`chanest rx`, ksp",
+        "`ksp`, 100 Hz, 20 dB",
+        "`ksp`, 100 Hz, 20 dB, qpsk-ldpc-1/2",
         "liquid-dsp, clean bursts",
         "GNU Radio `ofdm_rx`, clean bursts",
     ):
-        _, _, delivered, peak_mb, _ = rows[name]
+        *_, delivered, peak_mb, _ = rows[name]
         assert float(delivered.rstrip("%")) >= 80
         assert 10 < float(peak_mb) < 300
     assert rows["8.8 dB"][-2:] == ["100%", "100%"]

@@ -3,11 +3,13 @@ import csv
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import distributed
 import pytest
+from gnuradio import chanest
 from gnuradio.chanest.cli import main
-from gnuradio.chanest.experiments import link_test
+from gnuradio.chanest.experiments import link_test, sweep
 
 SWEEP = ["sweep", "snr", "2:12:2", "--packets", "10", "--compare", "known-channel"]
 
@@ -43,6 +45,36 @@ def test_interrupted_sweep_resumes_without_repeating_a_point(whole, tmp_path, mo
     command = [*SWEEP, "--workers", "1", "--out", str(tmp_path / "out.csv")]
     assert (main(command), main(command), len(calls)) == (130, 0, 13)
     assert (tmp_path / "out.csv").read_text() == whole.read_text()
+
+
+OWN = """
+import numpy as np
+class Mine:
+    def estimate(self, received, mean, variance):
+        return {}
+"""
+
+
+@pytest.mark.parametrize("profile", ["ksp", "mobile"])
+def test_an_own_estimator_is_run_and_an_edit_to_it_shows(chanest_main, profile):
+    def sweep_with(code):
+        Path("mine.py").write_text(OWN.format(code))
+        options = "--delay-profile none --packets 4 --workers 1 --compare mine.py:Mine"
+        return chanest_main("sweep", "snr", 25, "--profile", profile, *options.split())
+
+    def delivery():
+        with open("sweep.csv") as file:
+            return {row["receiver"]: float(row["delivery"]) for row in csv.DictReader(file)}
+
+    sweep_with(
+        "np.sum(received * mean.conj(), 1, keepdims=True) / (abs(mean)**2 + 1e-9).sum(0), 0.1"
+    )
+    assert delivery() == {"chanest": 1, "mine.py:Mine": 1}
+    sweep_with("0, 1")
+    assert delivery() == {"chanest": 1, "mine.py:Mine": 0}
+    failed = sweep_with("1 / 0")
+    assert failed.returncode == 2
+    assert "mine.py:Mine, line 5: ZeroDivisionError" in failed.stderr
 
 
 def test_a_killed_worker_changes_nothing(whole, tmp_path):
@@ -91,12 +123,15 @@ def test_a_killed_worker_changes_nothing(whole, tmp_path):
         ("snr 5 --packets 20", "packets is 10, not 20"),
         ("cfo 0 --packets 10", "other settings"),
         ("snr 5 --out notes.csv", "not a sweep's results"),
+        ("snr 5 --packets 10 --out edited.csv", "results of other code"),
+        ("snr 5 --compare none.py:Mine --out new.csv", "no such file: none.py"),
         ("--table peers --snr-db 3", "snr-db"),
     ],
 )
 def test_bad_input_is_one_line_and_loses_nothing(whole, tmp_path, monkeypatch, capsys, args, cause):
     monkeypatch.chdir(tmp_path)
     files = {"sweep.csv": whole.read_text(), "notes.csv": "my,own\n1,2\n"}
+    files["edited.csv"] = files["sweep.csv"].replace(sweep.code_version(), chanest.__version__)
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     assert main(["sweep", *args.split()]) == 2

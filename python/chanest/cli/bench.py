@@ -2,6 +2,7 @@
 """`chanest bench`"""
 
 import argparse
+import contextlib
 import platform
 import re
 import tempfile
@@ -9,8 +10,9 @@ from pathlib import Path
 
 from gnuradio import gr
 
+from .._chanest import _kernels
 from ..errors import InputError
-from ..experiments import bench_blocks, bench_decoders, bench_processes
+from ..experiments import bench_blocks, bench_decoders, bench_processes, liquid_peer
 from ..profiles import BUILT_IN, load_profile
 from ._options import integer
 from ._radio_options import clean_stdout
@@ -38,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--repeats",
         type=integer(1, 100),
-        default=3,
+        default=5,
         metavar="N",
-        help="of rx and decoders (default: 3)",
+        help="of rx and decoders (default: 5)",
     )
 
 
@@ -51,7 +53,11 @@ def run(args: argparse.Namespace) -> int:
     profiles = [args.profile] if args.profile else BUILT_IN
     for profile in profiles:
         load_profile(profile)
-    print(f"{_processor()}, GNU Radio {gr.version()}", flush=True)
+    print(f"{_processor()}, GNU Radio {gr.version()}")
+    print(f"chanest uses {_kernels.vector_instructions()}", end="")
+    with contextlib.suppress(InputError):
+        print(f", and liquid-dsp {liquid_peer.vector_instructions()}", end="")
+    print(flush=True)
     for part in args.parts or PARTS:
         with tempfile.TemporaryDirectory(prefix="chanest-bench-") as name:
             folder, count = Path(name), args.packets

@@ -16,7 +16,7 @@ from ..link import link_rx, link_tx
 from ..parallel import seeded_rng
 from ..profiles import load_profile
 from . import markdown
-from .bench_processes import DOPPLER_HZ, write_capture
+from .bench_processes import CASES, write_capture
 from .flowgraphs import QUEUE_LEN, run_receiver, run_transmitter
 from .link_modem import modulate
 from .scenario import Scenario
@@ -101,7 +101,7 @@ def _time_receiver(profile: _chanest.profile, size: int, count: int, folder: Pat
     packets = [rng.bytes(size) for _ in range(min(count, max(_DISTINCT_BYTES // size, 1)))]
     distinct, _ = modulate(profile, Scenario.mcs, packets)
     # Longer symbols get a slower channel, so that every size fades as much in one symbol.
-    doppler_hz = DOPPLER_HZ[profile.waveform] * min(128 / profile.fft_len, 1)
+    doppler_hz = CASES[profile.waveform][0].doppler_hz * min(128 / profile.fft_len, 1)
     scenario = Scenario(doppler_hz=doppler_hz, sample_rate=profile.sample_rate)
     write_capture([distinct[index % len(distinct)] for index in range(count)], scenario, path)
 

@@ -1,15 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""liquid-dsp's `ofdmflexframe` as a peer: 64 carriers, QPSK, Golay(24,12), soft decoding."""
+"""liquid-dsp's `ofdmflexframe` as a peer: 64 carriers, QPSK, Golay(24,12), hard decisions."""
 
 import ctypes
 import ctypes.util
 import functools
+import shutil
+import subprocess
 from collections.abc import Iterable, Sequence
 from ctypes import POINTER, c_char_p, c_float, c_int, c_uint, c_ulong, c_void_p
 from typing import Any
 
 import numpy as np
 
+from .._chanest import _kernels
 from ..errors import InputError
 from .modem import Reception
 from .scenario import Capture, Samples
@@ -40,8 +43,6 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "ofdmflexframegen_write": (c_int, c_void_p, c_void_p, c_uint),
     "ofdmflexframegen_destroy": (c_int, c_void_p),
     "ofdmflexframesync_create": (c_void_p, *_SHAPE, c_void_p, c_void_p),
-    "ofdmflexframesync_decode_header_soft": (c_int, c_void_p, c_int),
-    "ofdmflexframesync_decode_payload_soft": (c_int, c_void_p, c_int),
     "ofdmflexframesync_execute": (c_int, c_void_p, c_void_p, c_uint),
     "ofdmflexframesync_get_framedatastats": (_Totals, c_void_p),
     "ofdmflexframesync_destroy": (c_int, c_void_p),
@@ -61,13 +62,21 @@ def library() -> ctypes.CDLL:
     return loaded
 
 
+def vector_instructions() -> str:
+    """The widest that the library's machine code holds."""
+    path = _kernels.library_path(ctypes.cast(library().liquid_libversion, c_void_p).value)
+    code = ""
+    if shutil.which("objdump"):
+        code = subprocess.run(["objdump", "-d", path], capture_output=True, text=True).stdout
+    registers = {"%zmm": "AVX-512", "%ymm": "AVX", "%xmm": "SSE", ".4s": "NEON"}
+    return next((name for mark, name in registers.items() if mark in code), "unknown ones")
+
+
 def decode(chunks: Iterable[Samples], callback: Any = None) -> int:
     """Run the receiver and count its good packets. Without a callback all work stays in C."""
     liquid = library()
     receiver = liquid.ofdmflexframesync_create(FFT_LEN, CP_LEN, TAPER_LEN, None, callback, None)
     try:
-        liquid.ofdmflexframesync_decode_header_soft(receiver, 1)
-        liquid.ofdmflexframesync_decode_payload_soft(receiver, 1)
         for chunk in chunks:
             liquid.ofdmflexframesync_execute(receiver, chunk.ctypes.data, len(chunk))
         return int(liquid.ofdmflexframesync_get_framedatastats(receiver).payloads)

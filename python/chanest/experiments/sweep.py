@@ -3,6 +3,8 @@
 
 import csv
 import dataclasses
+import functools
+import hashlib
 import io
 import math
 from collections.abc import Sequence
@@ -10,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import __version__
+from .. import __version__, _chanest
 from ..errors import InputError
 from ..files import replacing
 from ..parallel import Pool
@@ -87,6 +89,16 @@ def _text(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+@functools.cache
+def code_version() -> str:
+    """The release, and a digest of the Python and the C++ that are running."""
+    binaries = [Path(_chanest.__file__), Path(_chanest._kernels.library_path())]
+    digest = hashlib.sha256()
+    for path in [*sorted(Path(__file__).parents[1].rglob("*.py")), *binaries]:
+        digest.update(path.read_bytes())
+    return f"{__version__}+{digest.hexdigest()[:8]}"
+
+
 def _settings(point: Point) -> Row:
     waveform = ("waveform", "fft_len", "guard_len", "n_occupied", "pilot_spacing")
     settings = {
@@ -94,7 +106,7 @@ def _settings(point: Point) -> Row:
         **dataclasses.asdict(point.scenario),
         **{name: getattr(point.profile, name) for name in waveform},
         "seed": point.seed,
-        "version": __version__,
+        "version": code_version(),
         "packets": point.packets,
     }
     return {name: _text(value) for name, value in settings.items()}
@@ -129,15 +141,22 @@ def _load(path: Path, like: Point, axis: str) -> list[Row]:
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:
             reader = csv.DictReader(file, strict=True)
-            if reader.fieldnames != [*wanted, *_RESULT_COLUMNS]:
-                raise ValueError("its columns differ")
             rows = list(reader)
+        if "version" in (reader.fieldnames or ()) and rows and rows[0]["version"] != code_version():
+            raise InputError(
+                f"{path} holds results of other code ({rows[0]['version']}, and this is "
+                f"{code_version()}); remove it or choose another --out"
+            )
+        if reader.fieldnames != [*wanted, *_RESULT_COLUMNS]:
+            raise ValueError("its columns differ")
         for row in rows:
             if None in row or None in row.values():
                 raise ValueError("a row has too few or too many values")
             for column in _RESULT_COLUMNS:
                 float(row[column] or "nan")
             float(row[axis])
+    except InputError:
+        raise
     except (ValueError, csv.Error) as error:
         raise InputError(
             f"{path} is not a sweep's results ({error}); choose another --out"
