@@ -2,6 +2,7 @@
 #include "dsp/code/ldpc_code.h"
 
 #include "dsp/code/bits.h"
+#include "dsp/common/simd.h"
 
 #include <gnuradio/digital/crc.h>
 
@@ -17,6 +18,17 @@ constexpr int punctured_columns = 2;
 constexpr float decoded_confidence = 100;
 
 int divide_up(int total, int part) { return (total + part - 1) / part; }
+
+CHANEST_SIMD void add_strided(const float* from, int step, int count, float* sums)
+{
+    const auto add = [=](std::ptrdiff_t stride) {
+#pragma omp simd
+        for (std::ptrdiff_t i = 0; i < count; ++i) {
+            sums[i] += from[i * stride];
+        }
+    };
+    step == 2 ? add(2) : add(step); // a constant stride vectorises, and QPSK is the usual case
+}
 
 } // namespace
 
@@ -145,11 +157,10 @@ bool ldpc_code::decode_block(int block, span<const float> llr, int max_iteration
 {
     const span<const float> share = share_of(block, llr);
     const int step = d_bits_a_symbol;
-    d_word_llr.assign(d_graph.word_len(), 0);
+    d_word_llr.clear();
+    d_word_llr.resize(d_graph.word_len());
     for_each_run(share.size(), [&](int bit, int slot, int length) {
-        for (int i = 0; i < length; ++i) {
-            d_word_llr[bit + i] += share[slot + i * step];
-        }
+        add_strided(&share[slot], step, length, &d_word_llr[bit]);
     });
     const auto outcome =
         d_decoder.decode(d_graph, d_word_llr, d_segments.block_len, max_iterations);
