@@ -92,6 +92,13 @@ def test_a_recorded_stream_is_repaired_and_its_gaps_are_counted(run):
     assert "ended before the stream did" in run("rx a.cf32 out", 1).stderr
 
 
+def test_an_empty_stream_replaces_an_older_output(run):
+    Path("empty").touch()
+    run("tx empty a.cf32 --stream")
+    run("rx a.cf32 sent")
+    assert Path("sent").read_bytes() == b""
+
+
 def test_until_whole_stops_at_the_end_of_a_stream_whose_samples_go_on(run):
     run("tx sent a.cf32 --stream")
     with subprocess.Popen(

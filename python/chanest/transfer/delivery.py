@@ -79,4 +79,6 @@ class Delivery(contextlib.ExitStack):
         if not self.stream:
             return self.file.verify()
         self.stream.give_up()
+        if self._takes_files and self.stream.ended and not self.stream.n_lost:
+            self._write(b"")  # an empty stream also makes its file
         return not self.stream.n_lost

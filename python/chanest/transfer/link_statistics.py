@@ -14,8 +14,8 @@ _FIRST_BIN_S = 1e-4  # doubled until the run fits
 CONSTELLATION_REACH = 1.7
 _CONSTELLATION_BINS = 200
 _DELAY_STEPS = 4  # to a sample
-#: Symbols in one Doppler spectrum. That resolves 0.5% of the symbol rate, if bursts are so long.
-_DOPPLER_BINS = 256
+#: A Doppler spectrum takes up to half as many symbols, and then resolves 0.5% of the symbol rate.
+_DOPPLER_BINS = 512
 _HAMMING_WIDTH = 1.3  # bins, at half power
 
 
@@ -80,8 +80,17 @@ class Scattering:
         self._window[edge : edge + link.n_occupied + 1] = np.hamming(link.n_occupied + 1)
         self._usual_gains = np.zeros(_DELAY_STEPS * link.fft_len)
         self._n_symbols = self._n_spectra = 0
-        #: [Doppler, delay]
-        self.power = np.zeros((_DOPPLER_BINS, len(self._taps)))
+        # By length: a short burst gets a short transform, which `power` interpolates.
+        self._spectra: dict[int, np.ndarray] = {}
+
+    @property
+    def power(self) -> np.ndarray:
+        """[Doppler, delay]"""
+        correlation = np.zeros((len(self._taps), _DOPPLER_BINS), complex)
+        for count, spectrum in self._spectra.items():
+            lags = np.arange(-count // 2, count // 2)
+            correlation[:, lags] += count * np.fft.ifft(spectrum)[:, lags]
+        return np.asarray(np.abs(np.fft.fftshift(np.fft.fft(correlation), 1)).T)
 
     @property
     def delays_s(self) -> np.ndarray:
@@ -104,11 +113,13 @@ class Scattering:
 
     def add(self, channel: np.ndarray) -> None:
         """Take a burst's estimates, [symbol, carrier]."""
-        for part in np.array_split(channel, -(-len(channel) // _DOPPLER_BINS)):
+        for part in np.array_split(channel, -(-2 * len(channel) // _DOPPLER_BINS)):
             if np.isfinite(part).all() and part.any():
-                paths = self._paths(part) * np.hamming(len(part))[:, None]
-                power = np.abs(np.fft.fft(paths, _DOPPLER_BINS, axis=0)) ** 2
-                self.power += np.fft.fftshift(power, 0) * (len(part) / power.sum())
+                count = 2 << (len(part) - 1).bit_length()  # twice as long, so that no lag wraps
+                spectrum = np.fft.fft(self._paths(part).T * np.hamming(len(part)), count)
+                power = spectrum.real**2 + spectrum.imag**2
+                power *= len(part) / power.sum()
+                self._spectra[count] = self._spectra.get(count, 0) + power
                 self._n_symbols += len(part)
                 self._n_spectra += 1
 
@@ -117,7 +128,7 @@ class Scattering:
         weighed, dc, count = channel * self._window, self._link.fft_len // 2, len(self._usual_gains)
         weighed[:, dc] = (weighed[:, dc - 1] + weighed[:, dc + 1]) / 2  # a hole would raise a floor
         paths = np.fft.ifft(weighed, count)
-        gains = np.abs(paths).mean(0)
+        gains = np.sqrt((paths.real**2 + paths.imag**2).sum(0))
         fit = np.fft.irfft(np.fft.rfft(gains) * np.fft.rfft(self._usual_gains).conj())
         shift = (fit if self._n_spectra else gains).argmax()
         self._usual_gains += np.roll(gains, -shift) / gains.sum()
@@ -149,6 +160,7 @@ class LinkStatistics:
     def _count_points(self, mode: str, points: np.ndarray) -> None:
         if mode not in self.constellations:
             self.constellations[mode] = np.zeros((_CONSTELLATION_BINS,) * 2, np.int64)
-        places = (np.stack([points.imag, points.real]) / CONSTELLATION_REACH + 1) / 2
-        inside = places[:, ((places >= 0) & (places < 1)).all(0)].astype(float)
-        np.add.at(self.constellations[mode], tuple((inside * _CONSTELLATION_BINS).astype(int)), 1)
+        points = points[np.maximum(abs(points.real), abs(points.imag)) < CONSTELLATION_REACH]
+        scale = _CONSTELLATION_BINS / 2 / CONSTELLATION_REACH
+        places = (scale * (points.view(np.float32).astype(float) + CONSTELLATION_REACH)).astype(int)
+        np.add.at(self.constellations[mode], (places[1::2], places[::2]), 1)
