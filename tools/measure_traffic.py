@@ -2,7 +2,7 @@
 """Measures files, streams and IP over the link: `./run python tools/measure_traffic.py RUN ...`.
 
 All but `file`, `overhead` and `large` run in real time, in network namespaces of their own, and
-need a core to themselves.
+need two cores to themselves.
 """
 
 import argparse
@@ -72,7 +72,7 @@ def large(folder: Path, args: argparse.Namespace) -> None:
     """1 GB as packets, a tenth of them lost, with both ends in this process."""
     with open(folder / "sent", "wb") as sent:
         sent.writelines(random.randbytes(10**6) for _ in range(1000))
-    started, count = time.perf_counter(), 0
+    started, count = time.process_time(), 0
     with (
         open_outgoing(folder / "sent", redundancy=0.3) as outgoing,
         Assembler(folder / "out") as received,
@@ -85,11 +85,11 @@ def large(folder: Path, args: argparse.Namespace) -> None:
                 if received.is_whole:
                     break
         is_intact = received.verify()
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     print(
         f"whole {is_intact} from {count / outgoing.n_packets:.4f} of its count; "
         f"{maxrss_mb(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss):.0f} MB; "
-        f"{count / seconds:,.0f} packets a second, against {20e6 / BURST_SAMPLES:,.0f} at 20 MS/s"
+        f"{count / seconds:,.0f} packets a CPU second, against {20e6 / BURST_SAMPLES:,.0f} at 20 MS/s"
     )
 
 
