@@ -119,7 +119,7 @@ def stream(folder: Path, args: argparse.Namespace) -> None:
     """UDP at half the link's rate, with --redundancy 25% and one burst in twenty blanked."""
     with MockRadio(folder) as host:
         program = Path(__file__).with_name("measure_stream.py")
-        arguments = args.seconds or 120, args.seed
+        arguments = args.seconds or 60, args.seed
         host.start(sys.executable, program, *arguments, stdout=None, stderr=None).wait()
 
 
@@ -141,7 +141,7 @@ def tcp(folder: Path, args: argparse.Namespace) -> None:
     for snr_db in (8, 15, 25):
         with TwoHosts("vehicular-a", 875, snr_db, args.seed) as net:
             _connect(net, args)
-            with net.iperf3("-C", args.congestion, "-t", args.seconds or 20) as report:
+            with net.iperf3("-C", args.congestion, "-t", args.seconds or 15) as report:
                 pass
             print(net.log(0).splitlines()[-4])
         _compare(report, args.profile, "vehicular-a", 875, snr_db)
