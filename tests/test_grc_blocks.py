@@ -112,6 +112,14 @@ def test_vector_lengths_follow_a_profiles_file(platform, tmp_path, waveform, nam
     assert_ports_match(block, instantiate(block))
 
 
+@pytest.mark.parametrize("name", ["link_rx", "packet_decoder"])
+def test_channel_estimates_can_be_asked_for(platform, name):
+    block, complaints = placed(platform, f"chanest_{name}", channel_estimates="True")
+    assert not complaints
+    assert_ports_match(block, made := instantiate(block))
+    assert getattr(made, "decoder", made).input_signature().min_streams() == 3
+
+
 def test_the_profile_variable_takes_a_name_or_a_path_without_quotes(platform, tmp_path):
     expected = chanest.profile("mobile", sample_rate=2e6)
     chanest.save_profile("mobile", tmp_path / "saved.toml")
