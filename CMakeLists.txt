@@ -41,7 +41,7 @@ if(NOT PYTHON_EXECUTABLE)
   endforeach()
 endif()
 
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital fec)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
 find_package(Eigen3 3.3 REQUIRED NO_MODULE)
 find_library(FFTW3F_LIBRARY fftw3f REQUIRED)
 include(cmake/MatchingPybind11.cmake)

@@ -8,7 +8,7 @@ target_include_directories(gnuradio-chanest
 target_compile_features(gnuradio-chanest PUBLIC cxx_std_17)
 target_link_libraries(gnuradio-chanest
   PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
-  PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-fec gnuradio::gnuradio-filter
+  PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-filter
           ${FFTW3F_LIBRARY} Eigen3::Eigen)
 
 # These let loops vectorise. Unlike -ffast-math they keep NaN and infinity detectable.

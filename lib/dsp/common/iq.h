@@ -5,27 +5,21 @@
 
 namespace gr::chanest::dsp {
 
-/// A complex number within a loop that is to vectorise. GCC gives up on products of std::complex.
-struct iq {
-    float re;
-    float im;
-};
+/// A complex number within a loop that is to vectorise: C's own type. GCC keeps any struct that is
+/// declared in an `omp simd` loop in memory, std::complex too, and then gives up on the loop.
+using iq = __complex__ float;
 
 inline iq iq_at(const cfloat* items, std::ptrdiff_t n)
 {
-    return { as_floats(items)[2 * n], as_floats(items)[2 * n + 1] };
+    return iq{ as_floats(items)[2 * n], as_floats(items)[2 * n + 1] };
 }
 inline void set_iq(cfloat* items, std::ptrdiff_t n, iq x)
 {
-    as_floats(items)[2 * n] = x.re;
-    as_floats(items)[2 * n + 1] = x.im;
+    as_floats(items)[2 * n] = __real__ x;
+    as_floats(items)[2 * n + 1] = __imag__ x;
 }
 
-inline iq operator+(iq a, iq b) { return { a.re + b.re, a.im + b.im }; }
-inline iq operator-(iq a, iq b) { return { a.re - b.re, a.im - b.im }; }
-inline iq operator*(float a, iq b) { return { a * b.re, a * b.im }; }
-inline iq operator*(iq a, iq b) { return { a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re }; }
-inline iq conj(iq x) { return { x.re, -x.im }; }
-inline float power(iq x) { return x.re * x.re + x.im * x.im; }
+inline iq conj(iq x) { return ~x; }
+inline float power(iq x) { return __real__ x * __real__ x + __imag__ x * __imag__ x; }
 
 } // namespace gr::chanest::dsp

@@ -64,7 +64,7 @@ void interleaved_convolutional::plan(const shape& sizes)
 
 void interleaved_convolutional::encode(span<const std::uint8_t> bits, span<std::uint8_t> slots)
 {
-    d_code.encode(bits, d_coded);
+    convolutional_code::encode(bits, d_coded);
     gather(d_coded.data(), d_source, slots.data());
 }
 
@@ -84,7 +84,7 @@ bool interleaved_convolutional::feed_back(span<const std::uint8_t> bits, span<fl
         return false;
     }
     d_last_guess.assign(bits.begin(), bits.end());
-    d_code.encode(bits, d_coded);
+    convolutional_code::encode(bits, d_coded);
     std::transform(d_source.begin(), d_source.end(), extrinsic.begin(),
                    [this](int source) { return (2 * d_coded[source] - 1) * guess_confidence; });
     return true;

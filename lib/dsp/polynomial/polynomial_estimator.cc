@@ -87,8 +87,8 @@ CHANEST_SIMD float em_step(const symbol_view& symbol, const cfloat* mean, const 
         const float energy = power(x) + variance[n];
         const float step = belief[n] / (energy > full ? energy : full);
         const iq flat = (h + step * (conj(x) * y - energy * h)) * conj(iq_at(ramp, n));
-        real[n] = flat.re;
-        imag[n] = flat.im;
+        real[n] = __real__ flat;
+        imag[n] = __imag__ flat;
         const float counts = belief[n] * (energy > 0 ? 1 : 0);
         residual += counts * (power(y - h * x) + variance[n] * power(h));
         count += counts;
