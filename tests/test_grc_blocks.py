@@ -7,8 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from gnuradio import chanest, gr
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform  # 3.10.12 cannot import .cache first
 
 GRC = Path(__file__).parents[1] / "grc"
 IDS = sorted(path.name.removesuffix(".block.yml") for path in GRC.glob("*.block.yml"))
