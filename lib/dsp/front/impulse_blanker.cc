@@ -72,8 +72,14 @@ CHANEST_SIMD impulse_blanker::result impulse_blanker::process(cfloat* samples, i
         return done;
     }
     const float* energies = &d_energies[side];
+    float least = energies[0];
+#pragma omp simd reduction(min : least)
+    for (int i = -side; i < n_segments; i++) {
+        least = least < energies[i] ? least : energies[i];
+    }
     for (int i = 0; i < n_segments; i++) {
-        if (!is_over_side(energies[i], energies + i - side)) {
+        if (energies[i] < impulse_over_level * least ||
+            !is_over_side(energies[i], energies + i - side)) {
             continue;
         }
         const int first = std::max(i - 1, 0) * d_segment_len;

@@ -56,7 +56,7 @@ inline float level_at_rank(const std::vector<float>& values, float peak, int ran
 narrowband_excisor::narrowband_excisor(int frame_len, double bandwidth)
     : d_frame_len(frame_len), d_reference_rank(share_above_reference * bandwidth * frame_len),
       d_forward(frame_len, fft::forward), d_inverse(frame_len, fft::inverse), d_window(frame_len),
-      d_power(frame_len), d_known(frame_len), d_tail(frame_len / 2)
+      d_power(frame_len), d_known(frame_len), d_seeds(frame_len), d_tail(frame_len / 2)
 {
     // Hann windows half a frame apart add up to 1. This one also scales the pair of FFTs.
     for (int n = 0; n < frame_len; ++n) {
@@ -163,12 +163,17 @@ CHANEST_SIMD bool narrowband_excisor::isolate(const cfloat* samples)
     // A peak goes as a sinusoid. What still stands out then is zeroed, with its skirts. They end,
     // since most bins are under the reference.
     std::fill_n(d_inverse.in(), size, 0);
+    n_seeds = 0;
+    for (int k = 0; k < size; k++) {
+        d_seeds[n_seeds] = k;
+        n_seeds += std::min(bins[k], known[k]) > suspect ? 1 : 0;
+    }
     bool found = false;
     const int last = size - 1;
     for (const bool zeroing : { false, true }) {
-        for (int seed = 0; seed < size; seed++) {
-            if (!(std::min(bins[seed], known[seed]) > suspect) ||
-                bins[seed] < bins[(seed + 1) & last] || bins[seed] < bins[(seed - 1) & last]) {
+        for (const int seed : span<const int>(d_seeds).subspan(0, n_seeds)) {
+            if (!(bins[seed] > suspect) || bins[seed] < bins[(seed + 1) & last] ||
+                bins[seed] < bins[(seed - 1) & last]) {
                 continue;
             }
             const float level = std::max(reference, level_beside(seed));

@@ -41,6 +41,7 @@ private:
     std::vector<cfloat> d_window;
     std::vector<float> d_power;
     std::vector<float> d_known; ///< the fading peak power of the interferers seen in each bin
+    std::vector<int> d_seeds;   ///< the bins of a frame that are suspect
     std::vector<cfloat> d_tail; ///< the second half of the last frame's interference
     float d_strongest = 0;      ///< the same for all bins, of those that were beyond doubt
     bool d_has_tail = false;

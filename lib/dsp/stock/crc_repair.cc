@@ -5,6 +5,12 @@
 #include <cmath>
 
 namespace gr::chanest::dsp {
+namespace {
+
+/// The channel was fitted to the decisions, the wrong ones too, so soft bits claim too much.
+constexpr float llr_trust = 0.7f;
+
+} // namespace
 
 span<const int> crc_repair::find(span<const float> llr, span<const std::uint32_t> signatures,
                                  std::uint32_t syndrome)
@@ -14,7 +20,7 @@ span<const int> crc_repair::find(span<const float> llr, span<const std::uint32_t
     d_suspects.clear();
     d_best.clear();
     for (std::size_t bit = 0; bit < llr.size() && d_budget > 0; bit++) {
-        const float cost = std::abs(llr[bit]);
+        const float cost = llr_trust * std::abs(llr[bit]);
         if (!(cost > 20)) {
             d_budget -= std::log1p(std::exp(-cost));
             if (cost < d_budget) {
@@ -34,9 +40,10 @@ void crc_repair::search(std::size_t first, float spent, std::uint32_t syndrome)
 {
     for (std::size_t i = first; i < d_suspects.size(); i++) {
         const suspect& next = d_suspects[i];
-        if (spent + next.cost >= d_budget) {
+        if (spent + next.cost >= d_budget || d_tries_left == 0) {
             return;
         }
+        d_tries_left--;
         d_flipped.push_back(next.bit);
         if (syndrome == next.signature) {
             d_best = d_flipped;

@@ -10,13 +10,16 @@ namespace gr::chanest::dsp {
 /// Finds the likeliest bit errors that explain a failed CRC.
 ///
 /// Only error patterns whose probability under the soft bits is at least 1 / `tries` are looked
-/// at. There cannot be more than `tries` of them, however wrong the soft bits are, so a word
+/// at. No more than `tries` are, however wrong the soft bits, so a word
 /// beyond repair passes a CRC of n bits with probability at most tries / 2^n.
 class crc_repair
 {
 public:
     /// With `tries` below 2, nothing is repaired.
-    explicit crc_repair(int tries) : d_tries(tries) {}
+    explicit crc_repair(int tries) : d_tries(tries), d_tries_left(tries) {}
+
+    /// Begins a new word. All calls of find() for one word share its `tries`.
+    void renew() { d_tries_left = d_tries; }
 
     /// `llr` holds each bit's log-likelihood ratio, `signatures` what flipping it does to
     /// `syndrome`, which is not zero. Returns the bits to flip, valid until the next call, or
@@ -34,6 +37,7 @@ private:
     void search(std::size_t first, float spent, std::uint32_t syndrome);
 
     int d_tries;
+    int d_tries_left;
     float d_budget = 0;
     std::vector<suspect> d_suspects;
     std::vector<int> d_flipped;

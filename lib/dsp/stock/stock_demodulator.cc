@@ -3,7 +3,8 @@
 
 #include "dsp/common/vector_ops.h"
 
-#include <limits>
+#include <array>
+#include <utility>
 
 namespace gr::chanest::dsp {
 namespace {
@@ -12,12 +13,11 @@ namespace {
 constexpr int header_kind = 0;
 constexpr int payload_kind = 1;
 
-/// Only cancelling gains from the passes after the second.
-constexpr int stock_header_passes = 2;
-constexpr int stock_payload_passes = 4;
+/// The second pass cancels the interference between carriers. More gain little without a code.
+constexpr int stock_passes = 2;
 
-/// Symbols whose powers differ by more than noise or the data can make them.
-constexpr float stepped_level = 1.7f;
+/// Symbols, two apart, whose powers differ by more than noise, the data or most fading make them.
+constexpr float stepped_level = 2.5f;
 
 } // namespace
 
@@ -52,19 +52,18 @@ void stock_demodulator::demodulate(span<const cfloat> samples, double cfo_carrie
 
 bool stock_demodulator::level_symbols()
 {
-    float least = std::numeric_limits<float>::max();
-    float most = 0;
+    bool stepped = false;
+    std::array<float, 2> earlier{}; // a step may fall within the symbol between
     for (int k = 0; k < d_grid.n_symbols(); k++) {
         const span<cfloat> row = span<cfloat>(d_cells).row(k, d_grid.width());
         const float level = mean_power(row) / d_grid.mean_energy(k);
         copy_scaled(level > 0 ? 1 / std::sqrt(level) : 0, row.data(), row.data(), row.size());
+        const float before = std::exchange(earlier[k % 2], level);
         // The last symbol may be nearly empty, and then noise decides its level.
-        if (k + 1 < d_grid.n_symbols()) {
-            least = std::min(least, level);
-            most = std::max(most, level);
-        }
+        stepped |= k >= 2 && k + 1 < d_grid.n_symbols() &&
+                   std::max(level, before) > stepped_level * std::min(level, before);
     }
-    return most > stepped_level * least;
+    return stepped;
 }
 
 bool stock_demodulator::receive(soft_decoder* decoder, int max_passes)
@@ -77,12 +76,17 @@ bool stock_demodulator::receive(soft_decoder* decoder, int max_passes)
 std::optional<stock_header_codec::fields> stock_demodulator::read_header(span<const cfloat> samples,
                                                                          double cfo_carriers)
 {
+    d_payload_codec.begin_burst();
     begin_grid(d_header_points);
     d_allocation.add_entry(d_grid, d_waveform.cp_len(), 0, header_kind, d_header_points.scale());
     demodulate(samples, cfo_carriers);
-    receive(nullptr, stock_header_passes);
-    return d_header_codec.decode(d_receiver.soft_bits(d_grid).subspan(
-        0, d_header_codec.unknown_cells() * d_header_points.bits()));
+    std::optional<stock_header_codec::fields> header;
+    for (int passes = 1; !header && passes <= stock_passes; passes++) {
+        receive(nullptr, passes);
+        header = d_header_codec.decode(d_receiver.soft_bits(d_grid).subspan(
+            0, d_header_codec.unknown_cells() * d_header_points.bits()));
+    }
+    return header;
 }
 
 stock_demodulator::payload stock_demodulator::read_payload(span<const cfloat> samples,
@@ -112,11 +116,10 @@ stock_demodulator::payload stock_demodulator::read_payload(span<const cfloat> sa
     }
     demodulate(samples, cfo_carriers);
     const auto decode = [&]() -> payload {
-        if (receive(&d_payload_codec, stock_payload_passes)) {
-            return { d_payload_codec.bytes(), 0 };
+        if (receive(&d_payload_codec, stock_passes)) {
+            return { d_payload_codec.bytes(), d_payload_codec.repaired_bits() };
         }
-        const int repaired = d_payload_codec.repair(d_receiver.soft_bits(d_grid).subspan(0, bits));
-        return repaired > 0 ? payload{ d_payload_codec.bytes(), repaired } : payload{};
+        return {};
     };
     // The estimator expects a smooth channel, which a step in the radio's gain is not.
     payload found = decode();

@@ -4,6 +4,7 @@
 #include <gnuradio/digital/lfsr.h>
 
 #include <algorithm>
+#include <cmath>
 
 namespace gr::chanest::dsp {
 
@@ -12,6 +13,11 @@ namespace {
 constexpr int stock_header_bits = 32;
 /// A wrong header costs only time, since the payload has its own CRC.
 constexpr int stock_header_tries = 256;
+
+/// A bit under this is wrong more than once in eight times. With more than this share of them,
+/// another pass seldom saves a payload.
+constexpr float doubtful_llr = 2;
+constexpr float most_doubtful_share = 0.02f;
 
 /// Items of `width` bits each from the stock scrambler. A seed of zero gives zeros.
 std::vector<std::uint8_t> stock_scrambler(int seed, std::size_t items, int width)
@@ -89,6 +95,7 @@ std::optional<stock_header_codec::fields> stock_header_codec::decode(span<const 
         if (bits < stock_header_bits) {
             return std::nullopt;
         }
+        d_repair.renew();
         const auto flips = d_repair.find(llr.subspan(0, bits), d_signatures, syndrome);
         if (flips.empty()) {
             return std::nullopt;
@@ -130,22 +137,30 @@ bool stock_payload_codec::decode(span<const float> llr)
         d_frame[i] = static_cast<std::uint8_t>(byte ^ d_scrambler[i]);
     }
     const std::size_t size = bytes().size();
-    d_syndrome = static_cast<std::uint32_t>(d_crc.compute(d_frame.data(), size));
+    auto syndrome = static_cast<std::uint32_t>(d_crc.compute(d_frame.data(), size));
     for (int i = 0; i < stock_waveform::crc_bytes; i++) {
-        d_syndrome ^= static_cast<std::uint32_t>(d_frame[size + i]) << (8 * i);
+        syndrome ^= static_cast<std::uint32_t>(d_frame[size + i]) << (8 * i);
     }
-    return d_syndrome == 0;
+    d_repaired_bits = 0;
+    if (syndrome == 0) {
+        return true;
+    }
+    const std::size_t bits = 8 * d_frame.size();
+    d_doubtful_bits = std::count_if(llr.begin(), llr.begin() + bits,
+                                    [](float value) { return std::abs(value) < doubtful_llr; });
+    const span<const std::uint32_t> all(d_signatures);
+    for (const int bit :
+         d_repair.find(llr.subspan(0, bits), all.subspan(all.size() - bits, bits), syndrome)) {
+        d_frame[bit / 8] ^= 1U << (bit % 8);
+        d_repaired_bits++;
+    }
+    return d_repaired_bits > 0;
 }
 
-int stock_payload_codec::repair(span<const float> llr)
+bool stock_payload_codec::feed_back(span<float> extrinsic)
 {
-    const span<const std::uint32_t> all(d_signatures);
-    const auto flips =
-        d_repair.find(llr, all.subspan(all.size() - llr.size(), llr.size()), d_syndrome);
-    for (const int bit : flips) {
-        d_frame[bit / 8] ^= 1U << (bit % 8);
-    }
-    return static_cast<int>(flips.size());
+    std::fill(extrinsic.begin(), extrinsic.end(), 0);
+    return d_doubtful_bits <= most_doubtful_share * 8 * d_frame.size();
 }
 
 span<const std::uint8_t> stock_payload_codec::bytes() const

@@ -50,17 +50,15 @@ public:
     /// `repair_tries` is that of crc_repair.
     stock_payload_codec(const stock_waveform& waveform, int repair_tries);
 
-    /// Takes hard decisions on the whole bytes in `llr`, and tells whether their CRC holds.
+    /// Takes hard decisions on the whole bytes in `llr`, and tells whether their CRC holds, if need
+    /// be after correcting likely errors.
     bool decode(span<const float> llr) override;
-    /// With no code there is nothing to add.
-    bool feed_back(span<float> extrinsic) override
-    {
-        std::fill(extrinsic.begin(), extrinsic.end(), 0);
-        return true;
-    }
+    /// With no code there is nothing to add. Returns false if too many bits are in doubt.
+    bool feed_back(span<float> extrinsic) override;
     int information_bits() const override { return uncoded_margin * 8 * d_frame.size(); }
-    /// After decode() has failed on `llr`: corrects likely errors, and returns how many, or 0.
-    int repair(span<const float> llr);
+    /// All calls of decode() from here on share one allowance of repair_tries.
+    void begin_burst() { d_repair.renew(); }
+    int repaired_bits() const { return d_repaired_bits; }
     /// The payload without its CRC.
     span<const std::uint8_t> bytes() const;
 
@@ -73,7 +71,8 @@ private:
     std::vector<std::uint32_t> d_signatures; // of the longest frame; shorter ones use its end
     crc_repair d_repair;
     std::vector<std::uint8_t> d_frame;
-    std::uint32_t d_syndrome = 0;
+    int d_repaired_bits = 0;
+    int d_doubtful_bits = 0;
 };
 
 } // namespace gr::chanest::dsp
