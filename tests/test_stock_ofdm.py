@@ -214,7 +214,8 @@ def test_repair_adds_packets_and_none_that_is_wrong(rng, traffic):
     receiver = chanest.ofdm_rx(**QPSK)
     repaired, plain = packets_of(run(receiver, samples)), receive(samples, repair_tries=0, **QPSK)
     assert set(plain) < set(repaired) <= set(payloads)
-    assert receiver.counts()["repaired"] == len(repaired) - len(plain) > 10
+    # A few that are repaired at once would have been saved by the next pass.
+    assert len(repaired) > receiver.counts()["repaired"] >= len(repaired) - len(plain) > 10
 
 
 def test_the_size_of_work_calls_changes_nothing(rng, traffic):

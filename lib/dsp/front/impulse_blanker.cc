@@ -18,6 +18,9 @@ constexpr float impulse_over_level = 12;
 /// In and beside such a segment, a sample with this many times the level is more impulse than
 /// signal. One in 150 of the signal's own is.
 constexpr float blanked_over_level = 5;
+/// The stronger an impulse, the fewer of its samples are that weak. The limit grows as the
+/// logarithm of its strength, plus this for the odds that a sample nearby is none of it.
+constexpr float log_odds_unhit = 2;
 
 inline int count_under(const float* energies, int count, float level)
 {
@@ -90,7 +93,9 @@ CHANEST_SIMD impulse_blanker::result impulse_blanker::process(cfloat* samples, i
         if (is_over_side(energies[i], energies + i + 1)) {
             const float level =
                 std::max(median_of_side(energies + i - side), median_of_side(energies + i + 1));
-            const float limit = blanked_over_level * level / d_segment_len;
+            const float strength = std::log(energies[i]) - std::log(level + 1e-30f);
+            const float limit =
+                std::max(blanked_over_level, log_odds_unhit + strength) * level / d_segment_len;
             for (int n = first; n < (i + 2) * d_segment_len; n++) {
                 if (power(samples[n]) > limit) {
                     done.removed += power(samples[n]);

@@ -9,14 +9,17 @@ namespace gr::chanest::dsp {
 
 /// Finds the likeliest bit errors that explain a failed CRC.
 ///
-/// Only error patterns whose probability under the soft bits is at least 1 / `tries` are looked
-/// at. No more than `tries` are, however wrong the soft bits, so a word
-/// beyond repair passes a CRC of n bits with probability at most tries / 2^n.
+/// The likeliest error patterns are looked at, and no more than `tries` of them. So a word beyond
+/// repair passes a CRC of n bits with probability at most tries / 2^n.
 class crc_repair
 {
 public:
-    /// With `tries` below 2, nothing is repaired.
-    explicit crc_repair(int tries) : d_tries(tries), d_tries_left(tries) {}
+    /// With `tries` below 2, nothing is repaired. Patterns are tried down to a probability of
+    /// exp(-widenings) / tries.
+    explicit crc_repair(int tries, int widenings = 0)
+        : d_tries(tries), d_widenings(widenings), d_tries_left(tries)
+    {
+    }
 
     /// Begins a new word. All calls of find() for one word share its `tries`.
     void renew() { d_tries_left = d_tries; }
@@ -37,6 +40,7 @@ private:
     void search(std::size_t first, float spent, std::uint32_t syndrome);
 
     int d_tries;
+    int d_widenings;
     int d_tries_left;
     float d_budget = 0;
     std::vector<suspect> d_suspects;

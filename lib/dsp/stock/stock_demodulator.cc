@@ -13,8 +13,9 @@ namespace {
 constexpr int header_kind = 0;
 constexpr int payload_kind = 1;
 
-/// The second pass cancels the interference between carriers. More gain little without a code.
-constexpr int stock_passes = 2;
+/// Only cancelling gains from the passes after the second.
+constexpr int stock_payload_passes = 3;
+constexpr int stock_header_passes = 2;
 
 /// Symbols, two apart, whose powers differ by more than noise, the data or most fading make them.
 constexpr float stepped_level = 2.5f;
@@ -81,7 +82,7 @@ std::optional<stock_header_codec::fields> stock_demodulator::read_header(span<co
     d_allocation.add_entry(d_grid, d_waveform.cp_len(), 0, header_kind, d_header_points.scale());
     demodulate(samples, cfo_carriers);
     std::optional<stock_header_codec::fields> header;
-    for (int passes = 1; !header && passes <= stock_passes; passes++) {
+    for (int passes = 1; !header && passes <= stock_header_passes; passes++) {
         receive(nullptr, passes);
         header = d_header_codec.decode(d_receiver.soft_bits(d_grid).subspan(
             0, d_header_codec.unknown_cells() * d_header_points.bits()));
@@ -116,7 +117,7 @@ stock_demodulator::payload stock_demodulator::read_payload(span<const cfloat> sa
     }
     demodulate(samples, cfo_carriers);
     const auto decode = [&]() -> payload {
-        if (receive(&d_payload_codec, stock_passes)) {
+        if (receive(&d_payload_codec, stock_payload_passes)) {
             return { d_payload_codec.bytes(), d_payload_codec.repaired_bits() };
         }
         return {};

@@ -14,10 +14,13 @@ constexpr int stock_header_bits = 32;
 /// A wrong header costs only time, since the payload has its own CRC.
 constexpr int stock_header_tries = 256;
 
+/// A payload's CRC can vouch for unlikely patterns too. Past this, hardly any is the true one.
+constexpr int payload_widenings = 7;
+
 /// A bit under this is wrong more than once in eight times. With more than this share of them,
 /// another pass seldom saves a payload.
 constexpr float doubtful_llr = 2;
-constexpr float most_doubtful_share = 0.02f;
+constexpr float most_doubtful_share = 0.03f;
 
 /// Items of `width` bits each from the stock scrambler. A seed of zero gives zeros.
 std::vector<std::uint8_t> stock_scrambler(int seed, std::size_t items, int width)
@@ -115,7 +118,7 @@ stock_payload_codec::stock_payload_codec(const stock_waveform& waveform, int rep
     : d_crc(32, 0x04c11db7, 0xffffffff, 0xffffffff, true, true),
       d_scrambler(
           stock_scrambler(waveform.scrambled() ? 0x7f : 0, stock_waveform::max_frame_bytes, 8)),
-      d_signatures(8 * stock_waveform::max_frame_bytes), d_repair(repair_tries)
+      d_signatures(8 * stock_waveform::max_frame_bytes), d_repair(repair_tries, payload_widenings)
 {
     // A bit that is n from the end adds x^n, modulo the polynomial, here in reflected form.
     std::uint32_t remainder = 1U << 31;
