@@ -9,7 +9,7 @@ import distributed
 import pytest
 from gnuradio import chanest
 from gnuradio.chanest.cli import main
-from gnuradio.chanest.experiments import link_test, sweep
+from gnuradio.chanest.experiments import link_test, sweep, tables
 
 SWEEP = ["sweep", "snr", "2:12:2", "--packets", "10", "--compare", "known-channel"]
 
@@ -148,3 +148,13 @@ def test_tables_have_a_line_a_case(capsys, table, rows):
     lines = [line for line in capsys.readouterr().out.splitlines() if line]
     assert len(lines) == 2 + rows
     assert "wrong" not in "".join(lines)
+
+
+def test_the_table_of_modes_finds_each_ones_snr(capsys, monkeypatch):
+    monkeypatch.setattr(tables, "MODES", ("qpsk-ldpc-1/2",))
+    args = "sweep --table modes --profile ksp --packets 20 --workers 1"
+    assert main(args.split()) == 0
+    *_, row = capsys.readouterr().out.strip().splitlines()
+    mode, bits, needed, delivered = (cell.strip() for cell in row.strip("|").split("|"))
+    assert (mode, bits, delivered) == ("`qpsk-ldpc-1/2`", "1.00", "100.0%")
+    assert -0.7 < float(needed.removesuffix(" dB")) < 0.5  # Shannon's limit is at -0.7 dB
