@@ -50,7 +50,8 @@ def shows(pattern):
 def values_of(result):
     assert result.returncode == 0, result.stdout + result.stderr
     assert "Traceback" not in result.stderr, result.stderr
-    return json.loads(result.stdout.splitlines()[-1])
+    # GNU Radio logs to stdout, also while the flowgraph is taken down.
+    return json.loads([line for line in result.stdout.splitlines() if line.startswith("[")][-1])
 
 
 def run(command):

@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/front/impulse_blanker.h"
 
-#include "dsp/common/vector_ops.h"
 #include "dsp/front/lane_sums.h"
 
-#include <array>
+#include <cmath>
 
 namespace gr::chanest::dsp {
 namespace {
@@ -25,6 +24,7 @@ constexpr float log_odds_unhit = 2;
 inline int count_under(const float* energies, int count, float level)
 {
     int under = 0;
+#pragma omp simd reduction(+ : under)
     for (int i = 0; i < count; i++) {
         under += energies[i] < level ? 1 : 0;
     }
@@ -36,11 +36,14 @@ inline bool is_over_side(float energy, const float* first)
     return 2 * count_under(first, side, energy / impulse_over_level) > side;
 }
 
-float median_of_side(const float* first)
+/// Counting has no branches, and is several times as fast as selecting.
+inline float median_of_side(const float* first)
 {
-    std::array<float, side> energies;
-    std::copy_n(first, side, energies.begin());
-    return median(energies);
+    float middle = 0;
+    for (int i = 0; i < side; i++) {
+        middle = std::max(middle, 2 * count_under(first, side, first[i]) <= side ? first[i] : 0);
+    }
+    return middle;
 }
 
 } // namespace

@@ -150,11 +150,17 @@ CHANEST_SIMD bool narrowband_excisor::isolate(const cfloat* samples)
     const int size = d_frame_len;
     float* bins = d_power.data();
     float* known = d_known.data();
+    int* seeds = d_seeds.data(); // flags at first
     int n_seeds = 0;
 #pragma omp simd reduction(+ : n_seeds)
     for (int k = 0; k < size; k++) {
-        known[k] = std::max(known_decay * known[k], bins[k] > certain ? bins[k] : least_known);
-        n_seeds += std::min(bins[k], known[k]) > suspect ? 1 : 0;
+        const float bin = bins[k];
+        const float faded = known_decay * known[k];
+        const float fresh = bin > certain ? bin : least_known;
+        const float most = faded > fresh ? faded : fresh;
+        known[k] = most;
+        seeds[k] = (bin < most ? bin : most) > suspect ? 1 : 0;
+        n_seeds += seeds[k];
     }
     if (n_seeds == 0) {
         return false;
@@ -165,8 +171,9 @@ CHANEST_SIMD bool narrowband_excisor::isolate(const cfloat* samples)
     std::fill_n(d_inverse.in(), size, 0);
     n_seeds = 0;
     for (int k = 0; k < size; k++) {
-        d_seeds[n_seeds] = k;
-        n_seeds += std::min(bins[k], known[k]) > suspect ? 1 : 0;
+        const int is_seed = seeds[k];
+        seeds[n_seeds] = k;
+        n_seeds += is_seed;
     }
     bool found = false;
     const int last = size - 1;
