@@ -91,7 +91,10 @@ def by_link(packets, samples, profile):
 
 def by_ofdm_rx(packets, samples, module=chanest, **settings):
     """`module` is chanest or digital."""
-    sink = stocklab.run(module.ofdm_rx(**settings), samples)
+    if module is chanest:
+        sink = stocklab.run(chanest.ofdm_rx(**settings), samples)
+    else:
+        sink = stocklab.run_stock(samples, **settings)
     return n_delivered(packets, stocklab.packets_of(sink))
 
 

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs GNU Radio's own OFDM transmitter, and either receiver, on arrays."""
 
+import threading
+
 import numpy as np
 import pmt
 from gnuradio import blocks, chanest, digital, gr
 
 KEY = "packet_length"
+STALLED_S = 2
 
 
 def tag(offset, key, value):
@@ -50,6 +53,21 @@ def run(receiver, samples, tags=(), max_items=100_000_000):
     graph, sink = gr.top_block(), blocks.vector_sink_b()
     graph.connect(blocks.vector_source_c(np.asarray(samples).tolist(), tags=tags), receiver, sink)
     graph.run(max_items)
+    return sink
+
+
+def run_stock(samples, **settings):
+    """digital.ofdm_rx can stall for good on damaged bursts, and is then stopped."""
+    graph, sink = gr.top_block(), blocks.vector_sink_b()
+    source = blocks.vector_source_c(np.asarray(samples).tolist())
+    graph.connect(source, digital.ofdm_rx(**settings), sink)
+    graph.start()
+    waiter, n_read = threading.Thread(target=graph.wait), -1
+    waiter.start()
+    while waiter.is_alive() and n_read != (n_read := source.nitems_written(0)):
+        waiter.join(STALLED_S)
+    graph.stop()
+    waiter.join()
     return sink
 
 
