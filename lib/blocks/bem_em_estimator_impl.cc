@@ -3,25 +3,20 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/channel_model_tag.h"
-#include "dsp/link/burst_grid.h"
-#include "dsp/receiver/frame_synchronizer.h"
-
-#include <cmath>
+#include "dsp/link/kalman_burst_receiver.h"
+#include "dsp/link/quick_synchronizer.h"
 
 namespace gr::chanest {
 namespace {
 
-/// In cycles a symbol. Past this, pilots sample the fading too sparsely to follow it well.
-constexpr double max_tracked_doppler = 0.3;
-
 class bem_em_estimator_impl : public bem_em_estimator, public burst_block
 {
 public:
-    bem_em_estimator_impl(const chanest::profile& profile, bool memory)
+    bem_em_estimator_impl(const chanest::profile& profile, bool memory, bool quick)
         : gr::block("bem_em_estimator",
                     io_signature::make(1, 1, profile.symbol_len() * sizeof(gr_complex)),
                     io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex))),
-          d_profile(profile), d_memory(memory), d_layout(profile)
+          d_memory(memory), d_is_quick(quick), d_layout(profile)
     {
         restart();
     }
@@ -31,67 +26,68 @@ private:
     {
         burst_block::restart();
         d_synchronizer.reset();
+        d_quick.emplace(d_layout.grid(), d_memory);
     }
 
     void process(burst_info& burst) override
     {
-        d_models.clear();
+        d_tags.clear();
         if (!d_layout.describe(burst, 1)) {
             output_placeholder();
             return;
         }
+        for (const dsp::fading_model& model : d_is_quick ? presume(burst) : learn(burst)) {
+            d_tags.emplace_back(channel_model_key(), to_channel_model(model));
+        }
+    }
+
+    const std::vector<dsp::fading_model>& learn(burst_info& burst)
+    {
         if (!d_synchronizer || d_synchronizer->n_antennas() != burst.n_antennas()) {
-            d_synchronizer = std::make_unique<dsp::frame_synchronizer>(
-                d_layout.grid(), burst.n_antennas(), d_memory);
+            d_synchronizer.emplace(d_layout.grid(), burst.n_antennas(), d_memory);
         }
         const dsp::synchronized_frame& frame =
             d_synchronizer->synchronize(d_layout.grid(), input<gr_complex>(0));
         std::copy(frame.cells.begin(), frame.cells.end(),
                   output<gr_complex>(0, burst.n_symbols).begin());
-        const dsp::fading_model& statistics = frame.statistics[frame.best_antenna];
-        for (int a = 0; a < burst.n_antennas(); ++a) {
-            d_models.push_back(to_channel_model(frame.statistics[a]));
-            burst.set_antenna(a, 10 * std::log10(frame.snr[a]), frame.noise_var[a]);
-        }
-        burst.cfo_hz += frame.frequency * d_profile.sample_rate;
-        burst.doppler_hz = frame.fading.doppler * d_layout.symbol_rate();
-        burst.delay_spread_s = frame.delay_spread / d_profile.sample_rate;
-        burst.noise_var = frame.noise_var[frame.best_antenna];
-        burst.snr_db = 10 * std::log10(frame.snr[frame.best_antenna]);
-        burst.first_path -= frame.timing_shift;
-        burst.last_path -= frame.timing_shift;
-        if (!burst.cause.empty()) {
-            return;
-        }
-        if (statistics.doppler > max_tracked_doppler) {
-            burst.cause = "the Doppler is beyond this profile's range: use shorter symbols";
-        } else if (frame.delay_span > d_profile.guard_len) {
-            burst.cause = "the paths' delays span more than the prefix: use a longer guard_len";
-        }
+        dsp::report_frame(frame, d_layout, burst);
+        return frame.statistics;
+    }
+
+    const std::vector<dsp::fading_model>& presume(burst_info& burst)
+    {
+        const double frequency =
+            d_quick->synchronize(d_layout.grid(), input<gr_complex>(0), burst.first_path,
+                                 burst.last_path, output<gr_complex>(0, burst.n_symbols));
+        burst.cfo_hz += frequency * d_layout.format().parameters().sample_rate;
+        d_tags.emplace_back(burst_samples_key(), to_burst_samples(input<gr_complex>(0), frequency));
+        return d_quick->statistics();
     }
 
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
     {
         burst_block::tag_burst(burst, offset);
-        for (const pmt::pmt_t& model : d_models) {
-            add_item_tag(0, offset, channel_model_key(), model);
+        for (const auto& [key, value] : d_tags) {
+            add_item_tag(0, offset, key, value);
         }
     }
 
-    const chanest::profile d_profile;
     const bool d_memory;
+    const bool d_is_quick;
     dsp::burst_grid d_layout;
-    std::unique_ptr<dsp::frame_synchronizer> d_synchronizer;
-    std::vector<pmt::pmt_t> d_models; ///< one for each antenna
+    std::optional<dsp::frame_synchronizer> d_synchronizer;
+    std::optional<dsp::quick_synchronizer> d_quick;
+    std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_tags;
 };
 
 } // namespace
 
-bem_em_estimator::sptr bem_em_estimator::make(const chanest::profile& profile, bool memory)
+bem_em_estimator::sptr bem_em_estimator::make(const chanest::profile& profile, bool memory,
+                                              bool quick)
 {
     profile.validate();
     dsp::require(profile.waveform == "cp", "profile must have the 'cp' waveform, as 'mobile' does");
-    return gnuradio::make_block_sptr<bem_em_estimator_impl>(profile, memory);
+    return gnuradio::make_block_sptr<bem_em_estimator_impl>(profile, memory, quick);
 }
 
 } // namespace gr::chanest

@@ -13,6 +13,14 @@ constexpr std::int64_t max_burst_bytes = 128 << 20;
 
 } // namespace
 
+pmt::pmt_t whole_burst::tag(const pmt::pmt_t& key, int n_later) const
+{
+    const auto found = std::find_if(tags.rbegin(), tags.rend(), [&](const tag_t& one) {
+        return one.key == key && n_later-- == 0;
+    });
+    return found == tags.rend() ? pmt::PMT_NIL : found->value;
+}
+
 burst_block::burst_block(pmt::pmt_t key) : d_key(std::move(key)) { use_large_buffers(); }
 
 void burst_block::restart()
@@ -69,16 +77,16 @@ void burst_block::tag_outputs(std::uint64_t offset, const pmt::pmt_t& key, const
 
 void burst_block::begin_burst(const tag_t& tag)
 {
-    d_burst = from_tag_value(tag.value);
+    d_current.info = from_tag_value(tag.value);
     d_opaque_tags = pmt::is_any(tag.value);
-    d_burst_start = d_n_consumed;
-    d_missing = d_burst.n_symbols;
-    d_burst_tags.clear();
-    for (input_port& port : d_inputs) {
-        port.gathered.clear();
+    d_current.start = d_n_consumed;
+    d_missing = d_current.info.n_symbols;
+    d_current.tags.clear();
+    for (std::vector<char>& gathered : d_gathered) {
+        gathered.clear();
     }
     const std::int64_t limit =
-        d_burst.n_antennas() * max_burst_bytes / input_signature()->sizeof_stream_item(0);
+        d_current.info.n_antennas() * max_burst_bytes / input_signature()->sizeof_stream_item(0);
     if (d_missing < 1 || d_missing > limit) {
         if (!std::exchange(d_warned, true)) {
             d_logger->warn("dropping bursts whose tag gives no length from 1 to {} items", limit);
@@ -89,19 +97,50 @@ void burst_block::begin_burst(const tag_t& tag)
 
 void burst_block::gather(const gr_vector_const_void_star& input_items, int first, int count)
 {
-    const bool whole = count == d_burst.n_symbols;
+    const bool whole = count == d_current.info.n_symbols;
     for (int index = 0; index < n_inputs(); ++index) {
         const std::size_t item_size = input_signature()->sizeof_stream_item(index);
-        input_port& port = d_inputs[index];
-        port.data = static_cast<const char*>(input_items[index]) + first * item_size;
-        port.size = count * item_size;
+        dsp::span<const char>& items = d_current.inputs[index];
+        items = { static_cast<const char*>(input_items[index]) + first * item_size,
+                  count * item_size };
         if (!whole) {
-            port.gathered.insert(port.gathered.end(), port.data, port.data + port.size);
-            port.data = port.gathered.data();
-            port.size = port.gathered.size();
+            d_gathered[index].insert(d_gathered[index].end(), items.begin(), items.end());
+            items = d_gathered[index];
         }
     }
     d_missing -= count;
+}
+
+std::vector<whole_burst> burst_block::find_whole_bursts(const work_call& call) const
+{
+    std::vector<whole_burst> bursts;
+    const auto starts_burst = [this](const tag_t& tag) { return tag.key == d_key; };
+    auto next = std::find_if(call.tags.begin(), call.tags.end(), starts_burst);
+    while (next != call.tags.end()) {
+        const auto own = next;
+        next = std::find_if(own + 1, call.tags.end(), starts_burst);
+        const std::uint64_t first = own->offset;
+        const std::int64_t room = (next == call.tags.end() ? call.n_items : next->offset) - first;
+        whole_burst burst{ from_tag_value(own->value), d_n_consumed + std::int64_t(first), {}, {} };
+        if (burst.info.n_symbols < 1 || burst.info.n_symbols > room) {
+            continue;
+        }
+        const auto tag_at = [&](std::uint64_t offset) {
+            return std::partition_point(call.tags.begin(), call.tags.end(),
+                                        [=](const tag_t& tag) { return tag.offset < offset; });
+        };
+        burst.tags.assign(tag_at(first), tag_at(first + burst.info.n_symbols));
+        for (tag_t& tag : burst.tags) {
+            tag.offset -= first;
+        }
+        for (int port = 0; port < n_inputs(); ++port) {
+            const std::size_t size = input_signature()->sizeof_stream_item(port);
+            burst.inputs.emplace_back(static_cast<const char*>(call.inputs[port]) + first * size,
+                                      burst.info.n_symbols * size);
+        }
+        bursts.push_back(std::move(burst));
+    }
+    return bursts;
 }
 
 int burst_block::drain(const gr_vector_void_star& output_items, int first, int room)
@@ -119,12 +158,12 @@ int burst_block::drain(const gr_vector_void_star& output_items, int first, int r
 int burst_block::finish_burst()
 {
     d_n_pending = d_n_drained = 0;
-    process(d_burst);
+    process(d_current.info);
     if (d_n_pending == 0 || n_outputs() == 0) {
         return d_n_pending = 0;
     }
-    d_burst.n_symbols = d_n_pending;
-    tag_burst(d_burst, nitems_written(0) + d_room.first);
+    d_current.info.n_symbols = d_n_pending;
+    tag_burst(d_current.info, nitems_written(0) + d_room.first);
     if (d_n_pending <= d_room.count) {
         return d_n_drained = d_n_pending;
     }
@@ -133,9 +172,14 @@ int burst_block::finish_burst()
 
 int burst_block::work(work_call& call)
 {
-    d_inputs.resize(call.inputs.size());
+    d_gathered.resize(call.inputs.size());
+    d_current.inputs.resize(call.inputs.size());
     d_n_connected_outputs = call.outputs.size();
     int produced = drain(call.outputs, 0, call.room);
+
+    if (looks_ahead()) {
+        look_ahead(find_whole_bursts(call));
+    }
 
     const auto starts_burst = [this](const tag_t& tag) { return tag.key == d_key; };
     const auto tags_end = call.tags.end();
@@ -154,8 +198,8 @@ int burst_block::work(work_call& call)
             tag->offset += d_n_consumed - first;
             see_tag(*tag);
             if (in_burst) {
-                d_burst_tags.push_back(*tag);
-                d_burst_tags.back().offset -= d_burst_start;
+                d_current.tags.push_back(*tag);
+                d_current.tags.back().offset -= d_current.start;
             }
         }
         call.consumed += count;

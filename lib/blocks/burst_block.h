@@ -9,6 +9,22 @@
 
 namespace gr::chanest {
 
+/// A burst as a block gets it.
+struct whole_burst {
+    template <class T>
+    dsp::span<const T> input(int port) const
+    {
+        return { reinterpret_cast<const T*>(inputs[port].data()), inputs[port].size() / sizeof(T) };
+    }
+    /// The value of the last tag with this key, or of one before that, or PMT_NIL.
+    pmt::pmt_t tag(const pmt::pmt_t& key, int n_later = 0) const;
+
+    burst_info info;
+    std::int64_t start = 0;  ///< in items since the stream's start
+    std::vector<tag_t> tags; ///< on input 0, with offsets counted from the burst's first item
+    std::vector<dsp::span<const char>> inputs;
+};
+
 /// The plumbing of a block that works on whole bursts.
 ///
 /// It gathers the items of each tagged burst from all inputs, calls process(), and hands the
@@ -25,6 +41,11 @@ protected:
     /// replaces burst.n_symbols, and tag_burst() is called. No output drops the burst.
     virtual void process(burst_info& burst) = 0;
 
+    /// If looks_ahead(), it is shown the bursts that lie whole in a work call's input, before
+    /// process() gets the first of them.
+    virtual void look_ahead(const std::vector<whole_burst>& /*bursts*/) {}
+    virtual bool looks_ahead() const { return false; }
+
     /// Tags the burst that starts at `offset`. The default writes `burst` on every output, in
     /// the form that it came in.
     virtual void tag_burst(const burst_info& burst, std::uint64_t offset);
@@ -36,22 +57,21 @@ protected:
     /// Sees each tag of input 0, also between bursts. Its offset counts from the stream's start.
     virtual void see_tag(const tag_t& /*tag*/) {}
     /// Where the burst begins, on that count.
-    std::int64_t burst_start() const { return d_burst_start; }
+    std::int64_t burst_start() const { return d_current.start; }
 
     /// Drops the bursts that were under way. A block that learns from bursts adds to it.
     void restart() override;
 
-    int n_inputs() const { return d_inputs.size(); }
+    int n_inputs() const { return d_gathered.size(); }
     int n_outputs() const { return d_n_connected_outputs; }
 
+    const whole_burst& current_burst() const { return d_current; }
     template <class T>
     dsp::span<const T> input(int port) const
     {
-        return { reinterpret_cast<const T*>(d_inputs[port].data), d_inputs[port].size / sizeof(T) };
+        return d_current.input<T>(port);
     }
-
-    /// The tags on input 0 within the burst, with offsets counted from its first item.
-    const std::vector<tag_t>& input_tags() const { return d_burst_tags; }
+    const std::vector<tag_t>& input_tags() const { return d_current.tags; }
 
     /// Room for `n_items` on `port`, which need not be connected. Its contents are stale.
     template <class T>
@@ -65,12 +85,6 @@ protected:
     void output_placeholder();
 
 private:
-    struct input_port {
-        std::vector<char> gathered;
-        const char* data = nullptr;
-        std::size_t size = 0;
-    };
-
     /// What is left of the work call's output buffers. A burst that fits is written there.
     struct output_room {
         const gr_vector_void_star* ports = nullptr;
@@ -83,16 +97,15 @@ private:
     dsp::span<char> reserve_output(int port, std::size_t n_items);
     void begin_burst(const tag_t& tag);
     void gather(const gr_vector_const_void_star& input_items, int first, int count);
+    std::vector<whole_burst> find_whole_bursts(const work_call& call) const;
     int finish_burst();
     int drain(const gr_vector_void_star& output_items, int first, int room);
 
     const pmt::pmt_t d_key;
-    burst_info d_burst;
-    std::int64_t d_n_consumed = 0; ///< in this stream
-    std::int64_t d_burst_start = 0;
-    std::int64_t d_missing = 0; ///< items of d_burst that are still to come
-    std::vector<input_port> d_inputs;
-    std::vector<tag_t> d_burst_tags;
+    whole_burst d_current;
+    std::int64_t d_n_consumed = 0;             ///< in this stream
+    std::int64_t d_missing = 0;                ///< items of d_current that are still to come
+    std::vector<std::vector<char>> d_gathered; ///< of a burst that spans work calls
     std::vector<std::vector<char>> d_outputs;
     output_room d_room;
     int d_n_connected_outputs = 0;

@@ -2,6 +2,15 @@
 #include "blocks/channel_model_tag.h"
 
 namespace gr::chanest {
+namespace {
+
+bool is_number_and_vector(const pmt::pmt_t& value)
+{
+    return pmt::is_pair(value) && pmt::is_real(pmt::car(value)) &&
+           pmt::is_c32vector(pmt::cdr(value));
+}
+
+} // namespace
 
 const pmt::pmt_t& channel_model_key()
 {
@@ -17,11 +26,32 @@ pmt::pmt_t to_channel_model(const dsp::fading_model& statistics)
 
 void read_channel_model(const pmt::pmt_t& value, dsp::fading_model& statistics)
 {
-    if (pmt::is_pair(value) && pmt::is_real(pmt::car(value)) &&
-        pmt::is_c32vector(pmt::cdr(value))) {
+    if (is_number_and_vector(value)) {
         statistics.doppler = pmt::to_double(pmt::car(value));
         statistics.shapes = pmt::c32vector_elements(pmt::cdr(value));
     }
+}
+
+const pmt::pmt_t& burst_samples_key()
+{
+    static const pmt::pmt_t key = pmt::mp("burst_samples");
+    return key;
+}
+
+pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency)
+{
+    return pmt::cons(pmt::from_double(frequency),
+                     pmt::init_c32vector(samples.size(), samples.data()));
+}
+
+std::pair<dsp::span<const dsp::cfloat>, double> read_burst_samples(const pmt::pmt_t& value,
+                                                                   std::size_t count)
+{
+    if (!is_number_and_vector(value) || pmt::length(pmt::cdr(value)) != count) {
+        return {};
+    }
+    return { { pmt::c32vector_elements(pmt::cdr(value), count), count },
+             pmt::to_double(pmt::car(value)) };
 }
 
 } // namespace gr::chanest

@@ -14,4 +14,12 @@ pmt::pmt_t to_channel_model(const dsp::fading_model& statistics);
 /// Changes nothing if the value is anything else.
 void read_channel_model(const pmt::pmt_t& value, dsp::fading_model& statistics);
 
+/// The key of the tag with which a quick estimator lets the detector start again from the samples.
+const pmt::pmt_t& burst_samples_key();
+/// That tag's value: a pair of the offset that the cells lack, in cycles a sample, and the samples.
+pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency);
+/// The samples point into `value`. There are none unless it holds `count`.
+std::pair<dsp::span<const dsp::cfloat>, double> read_burst_samples(const pmt::pmt_t& value,
+                                                                   std::size_t count);
+
 } // namespace gr::chanest

@@ -4,35 +4,55 @@
 #include "blocks/burst_block.h"
 #include "dsp/link/burst_detector.h"
 
-#include <algorithm>
+#include <deque>
+#include <memory>
 
 namespace gr::chanest {
 
 /// A block that runs the receiver's loop on the link's bursts, and feeds packet_decoder.
+///
+/// While bursts take several passes, those that wait in the input buffer are shared among threads.
+/// Each has a worker of its own, and the output is the same for any number of them.
 class detector_block : public burst_block
 {
-protected:
-    /// The value of the burst's last tag with this key, or of one before that, or PMT_NIL.
-    pmt::pmt_t input_tag(const pmt::pmt_t& key, int n_later = 0) const
+public:
+    class worker
     {
-        const auto found =
-            std::find_if(input_tags().rbegin(), input_tags().rend(),
-                         [&](const tag_t& tag) { return tag.key == key && n_later-- == 0; });
-        return found == input_tags().rend() ? pmt::PMT_NIL : found->value;
-    }
+    public:
+        virtual ~worker() = default;
+        /// Returns the detector that holds the results, or null for a burst without a header. They
+        /// must not depend on the bursts that this worker has had before.
+        virtual dsp::burst_detector* detect(const whole_burst& given, burst_info& burst) = 0;
+    };
 
-    /// Gives the payload's equalized data carriers, their SINR and, if connected, the response.
-    void output_payload(dsp::burst_detector& detector, burst_info& burst)
-    {
-        const int n_payload = detector.layout().n_payload();
-        const auto symbols = output<gr_complex>(0, n_payload);
-        const auto sinr = output<float>(1, n_payload);
-        detector.write_payload(symbols, sinr);
-        burst.payload_digest = payload_digest(symbols, sinr);
-        if (n_outputs() > 2) {
-            detector.write_response(output<gr_complex>(2, n_payload));
-        }
-    }
+protected:
+    /// Zero `threads` is one for each core, up to eight.
+    explicit detector_block(int threads);
+
+    virtual std::unique_ptr<worker> make_worker() const = 0;
+
+private:
+    /// What is output for a burst. Without a header, the vectors are empty.
+    struct detection {
+        std::int64_t start = 0;
+        burst_info burst;
+        bool is_hard = false;
+        std::vector<gr_complex> symbols;
+        std::vector<float> sinr;
+        std::vector<gr_complex> response;
+    };
+
+    void process(burst_info& burst) final;
+    bool looks_ahead() const final;
+    void look_ahead(const std::vector<whole_burst>& bursts) final;
+    void restart() final;
+    worker& worker_at(std::size_t index);
+    void run_worker(worker& doer, const whole_burst& given, detection& result) const;
+
+    std::size_t d_n_threads;
+    std::vector<std::unique_ptr<worker>> d_workers;
+    std::deque<detection> d_ahead;
+    double d_hard_share = 0;
 };
 
 } // namespace gr::chanest

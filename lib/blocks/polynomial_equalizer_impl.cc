@@ -10,10 +10,48 @@
 namespace gr::chanest {
 namespace {
 
+struct link_mode_settings {
+    bool smooth;
+    int max_passes;
+    bool code_aided;
+};
+
+class ksp_worker : public detector_block::worker
+{
+public:
+    ksp_worker(const profile& parameters, const link_mode_settings& wanted)
+        : d_detector(parameters, wanted.code_aided),
+          d_estimator(d_detector.layout().format(), wanted.smooth), d_max_passes(wanted.max_passes)
+    {
+    }
+
+    dsp::burst_detector* detect(const whole_burst& given, burst_info& burst) override
+    {
+        if (!d_detector.layout().describe(burst, 0)) {
+            return nullptr;
+        }
+        const auto response = given.input<gr_complex>(1);
+        d_estimator.set(response, given.input<float>(2),
+                        read_ksp_symbols(given.tag(ksp_symbols_key()), d_detector.layout().format(),
+                                         response, burst.n_antennas()));
+        const double level = std::sqrt(dsp::mean_power(response));
+        dsp::burst_detector::conditions known;
+        known.max_passes = d_max_passes;
+        known.level = std::isfinite(level) && burst.n_antennas() == 1 ? level : 0;
+        d_detector.detect(given.input<gr_complex>(0), d_estimator, known, burst);
+        return &d_detector;
+    }
+
+private:
+    dsp::burst_detector d_detector;
+    dsp::ksp_estimator d_estimator;
+    const int d_max_passes;
+};
+
 class link_mode_equalizer : public polynomial_equalizer, public detector_block
 {
 public:
-    link_mode_equalizer(const profile& parameters, bool smooth, int max_passes, bool code_aided)
+    link_mode_equalizer(const profile& parameters, const link_mode_settings& wanted, int threads)
         : gr::block("polynomial_equalizer",
                     io_signature::make3(3, 3, parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(gr_complex),
@@ -21,39 +59,27 @@ public:
                     io_signature::make3(2, 3, parameters.n_data() * sizeof(gr_complex),
                                         parameters.n_data() * sizeof(float),
                                         parameters.n_occupied * sizeof(gr_complex))),
-          d_detector(parameters, code_aided), d_estimator(d_detector.layout().format(), smooth),
-          d_max_passes(max_passes)
+          detector_block(threads), d_profile(parameters), d_settings(wanted)
     {
     }
 
 private:
-    void process(burst_info& burst) override
+    std::unique_ptr<worker> make_worker() const override
     {
-        if (!d_detector.layout().describe(burst, 0)) {
-            output_placeholder();
-            return;
-        }
-        const pmt::pmt_t symbols = input_tag(ksp_symbols_key());
-        d_estimator.set(input<gr_complex>(1), input<float>(2),
-                        read_ksp_symbols(symbols, d_detector.layout().format(),
-                                         input<gr_complex>(1), burst.n_antennas()));
-        const double level = std::sqrt(dsp::mean_power(input<gr_complex>(1)));
-        d_detector.detect(input<gr_complex>(0), d_estimator, 0, d_max_passes, burst,
-                          std::isfinite(level) && burst.n_antennas() == 1 ? level : 0);
-        output_payload(d_detector, burst);
+        return std::make_unique<ksp_worker>(d_profile, d_settings);
     }
 
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
     {
         burst_block::tag_burst(burst, offset);
-        if (n_outputs() > 2 && !pmt::is_null(input_tag(residual_cfo_key()))) {
-            add_item_tag(0, offset, residual_cfo_key(), input_tag(residual_cfo_key()));
+        const pmt::pmt_t residual = current_burst().tag(residual_cfo_key());
+        if (n_outputs() > 2 && !pmt::is_null(residual)) {
+            add_item_tag(0, offset, residual_cfo_key(), residual);
         }
     }
 
-    dsp::burst_detector d_detector;
-    dsp::ksp_estimator d_estimator;
-    const int d_max_passes;
+    const profile d_profile;
+    const link_mode_settings d_settings;
 };
 
 class general_mode_equalizer : public polynomial_equalizer, public burst_block
@@ -137,11 +163,12 @@ private:
 } // namespace
 
 polynomial_equalizer::sptr polynomial_equalizer::make(const chanest::profile& profile, bool smooth,
-                                                      int max_passes, bool code_aided)
+                                                      int max_passes, bool code_aided, int threads)
 {
     profile.validate();
     dsp::require(max_passes >= 1 && max_passes <= 64, "max_passes must be from 1 to 64");
-    return gnuradio::make_block_sptr<link_mode_equalizer>(profile, smooth, max_passes, code_aided);
+    return gnuradio::make_block_sptr<link_mode_equalizer>(
+        profile, link_mode_settings{ smooth, max_passes, code_aided }, threads);
 }
 
 polynomial_equalizer::sptr

@@ -103,7 +103,10 @@ py::tuple detect_burst(const profile& parameters, const array<dsp::cfloat>& cell
     dsp::burst_grid& layout = detector.layout();
     dsp::require(layout.describe(burst, 1), "cells, length and mcs describe no burst");
     python_estimator estimator(function);
-    detector.detect(view(cells), estimator, doppler_hz / layout.symbol_rate(), max_passes, burst);
+    dsp::burst_detector::conditions given;
+    given.doppler = doppler_hz / layout.symbol_rate();
+    given.max_passes = max_passes;
+    detector.detect(view(cells), estimator, given, burst);
 
     std::vector<dsp::cfloat> symbols(layout.grid().n_data());
     std::vector<float> sinr(symbols.size());

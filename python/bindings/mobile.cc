@@ -55,8 +55,9 @@ void bind_mobile(py::module& module, py::module& kernels)
         module, "bem_em_estimator",
         "Estimates each burst's offset, Doppler, delay profile and noise, and gives its "
         "carriers.\n\nWith `memory`, earlier bursts tip the choices on which a burst's own "
-        "evidence is weak.")
-        .def(py::init(&bem_em_estimator::make), "profile"_a, "memory"_a = true);
+        "evidence is weak.\nWith `quick`, kalman_detector does most of that, and only if the CRC "
+        "fails.")
+        .def(py::init(&bem_em_estimator::make), "profile"_a, "memory"_a = true, "quick"_a = false);
 
     py::class_<kalman_detector, gr::block, gr::basic_block, kalman_detector::sptr>(
         module, "kalman_detector",
@@ -64,7 +65,7 @@ void bind_mobile(py::module& module, py::module& kernels)
         "Gives equalized data carriers, their SINR and, optionally, the channel's response.\n"
         "`one_tap` selects the baseline: each symbol's pilots, joined by straight lines.")
         .def(py::init(&kalman_detector::make), "profile"_a, "max_passes"_a = 6, "one_tap"_a = false,
-             "code_aided"_a = true);
+             "code_aided"_a = true, "threads"_a = 0);
 
     kernels.def("bem_model", &bem_model);
     kernels.def("kalman_detect", &run_kalman_detect);

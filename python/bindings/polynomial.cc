@@ -44,9 +44,10 @@ void bind_polynomial(py::module& module, py::module& kernels)
         module, "polynomial_equalizer",
         "Equalizes OFDM bursts with a time-frequency polynomial fit.\n\n"
         "Outputs the equalized carriers, their SINR and, if connected, the channel estimate.")
-        .def(py::init(
-                 py::overload_cast<const profile&, bool, int, bool>(&polynomial_equalizer::make)),
+        .def(py::init(py::overload_cast<const profile&, bool, int, bool, int>(
+                 &polynomial_equalizer::make)),
              "profile"_a, "smooth"_a = true, "max_passes"_a = 6, "code_aided"_a = true,
+             "threads"_a = 0,
              "Link mode: smooths the estimates of ksp_em_estimator, for packet_decoder.")
         .def(py::init(
                  py::overload_cast<int, const digital::constellation_sptr&, const carrier_table&,

@@ -84,6 +84,9 @@ class link_rx(gr.hier_block2):
         channel_estimates: Add "channel" [symbol, carrier from -fft_len/2] and "symbols" [symbol,
             data carrier] to the measurements of each burst with a header. They are the first
             antenna's channel and the equalized payload; in a message, each is one flat vector.
+        quick: Try each burst with a rough channel estimate first, and refine that only if the CRC
+            fails. It is off with `channel_estimates`, and for the baselines.
+        threads: That share the bursts while those take several passes. Zero is one for each core.
     """
 
     def __init__(
@@ -99,7 +102,10 @@ class link_rx(gr.hier_block2):
         one_tap: bool = False,
         antennas: int = 1,
         channel_estimates: bool = False,
+        quick: bool = True,
+        threads: int = 0,
     ) -> None:
+        quick = quick and max_passes > 1 and not (one_tap or channel_estimates)
         self.profile = load_profile(profile)
         self.antennas = antennas
         self.sync = _chanest.burst_sync(
@@ -109,11 +115,13 @@ class link_rx(gr.hier_block2):
         if self.profile.waveform == "ksp":
             self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations)
             self.equalizer = _chanest.polynomial_equalizer(
-                self.profile, smooth, max_passes, code_aided
+                self.profile, smooth, max_passes, code_aided, threads
             )
         else:
-            self.estimator = _chanest.bem_em_estimator(self.profile)
-            self.equalizer = _chanest.kalman_detector(self.profile, max_passes, one_tap, code_aided)
+            self.estimator = _chanest.bem_em_estimator(self.profile, quick=quick)
+            self.equalizer = _chanest.kalman_detector(
+                self.profile, max_passes, one_tap, code_aided, threads
+            )
         self.decoder = _chanest.packet_decoder(self.profile, queue_len, channel_estimates)
 
         for port in range(antennas):

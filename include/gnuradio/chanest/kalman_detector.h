@@ -25,9 +25,11 @@ public:
      * \param max_passes From 1 to 64. The first pass uses pilots alone and cancels nothing.
      * \param one_tap The baseline instead: each symbol's pilots, joined by straight lines.
      * \param code_aided Whether the decoder's output is the prior of the next pass.
+     * \param threads That share the bursts while those take several passes. Zero is one for each
+     *        core, up to eight. The output does not depend on it.
      */
     static sptr make(const chanest::profile& profile, int max_passes = 6, bool one_tap = false,
-                     bool code_aided = true);
+                     bool code_aided = true, int threads = 0);
 };
 
 } // namespace gr::chanest

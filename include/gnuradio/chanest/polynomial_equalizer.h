@@ -32,9 +32,10 @@ public:
      * \param max_passes from 1 to 64. While a packet's CRC fails, each further pass takes one more
      *        step of ksp_em_estimator's EM, on the samples that its "ksp_symbols" tag carries
      * \param code_aided whether the decoder's output is the prior of that step
+     * \param threads as for kalman_detector
      */
     static sptr make(const chanest::profile& profile, bool smooth = true, int max_passes = 6,
-                     bool code_aided = true);
+                     bool code_aided = true, int threads = 0);
 
     /*!
      * \brief General mode, for frames of any OFDM grid as a tagged stream.

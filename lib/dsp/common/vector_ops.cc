@@ -9,6 +9,12 @@
 namespace gr::chanest::dsp {
 namespace {
 
+inline simd<float> complex_products(simd<float> a, simd<float> b)
+{
+    return a * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6) +
+           times_j(a) * __builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7);
+}
+
 template <int Quads>
 inline void weigh_columns(span<const cfloat> weights, float sign, const cfloat* rows, int stride,
                           cfloat* out)
@@ -100,13 +106,22 @@ CHANEST_SIMD void multiply_items(const cfloat* x, const cfloat* y, cfloat* out, 
 {
     int i = 0;
     for (; i + 4 <= count; i += 4) {
-        const simd<float> a = simd_at(x + i);
-        const simd<float> b = simd_at(y + i);
-        simd_at(out + i) = a * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6) +
-                           times_j(a) * __builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7);
+        simd_at(out + i) = complex_products(simd_at(x + i), simd_at(y + i));
     }
     for (; i < count; ++i) {
         out[i] = x[i] * y[i];
+    }
+}
+
+CHANEST_SIMD void multiply_scaled(cfloat gain, const cfloat* x, const cfloat* y, cfloat* out,
+                                  int count)
+{
+    int i = 0;
+    for (; i + 4 <= count; i += 4) {
+        simd_at(out + i) = complex_products(scaled(gain, simd_at(x + i)), simd_at(y + i));
+    }
+    for (; i < count; ++i) {
+        out[i] = gain * x[i] * y[i];
     }
 }
 
@@ -137,9 +152,8 @@ CHANEST_SIMD void shift_frequency(const cfloat* in, cdouble gain, double frequen
     fill_phasors(1, frequency, within);
     const cdouble turn = phasor(frequency * run);
     for (std::size_t done = 0; done < out.size(); done += run, gain *= turn) {
-        std::array<cfloat, run> phasors{};
-        add_scaled(cfloat(gain), within.data(), phasors.data(), run);
-        multiply_items(in + done, phasors.data(), &out[done], std::min(run, out.size() - done));
+        multiply_scaled(cfloat(gain), within.data(), in + done, &out[done],
+                        std::min(run, out.size() - done));
     }
 }
 

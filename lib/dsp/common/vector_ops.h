@@ -37,6 +37,9 @@ void copy_scaled(float gain, const cfloat* x, cfloat* out, int count);
 void multiply_items(const cfloat* x, const cfloat* y, cfloat* out, int count);
 void multiply_items(const cfloat* x, const float* y, cfloat* out, int count);
 
+/// out = gain x y
+void multiply_scaled(cfloat gain, const cfloat* x, const cfloat* y, cfloat* out, int count);
+
 /// out[n] = first exp(j 2 pi frequency n), for up to a few thousand items.
 void fill_phasors(cdouble first, double frequency, span<cfloat> out);
 

@@ -33,12 +33,30 @@ cdouble demodulator::prefix_correlation(const resource_grid& grid, span<const cf
     return sum / (level * level);
 }
 
+double demodulator::prefix_frequency(const resource_grid& grid, span<const cfloat> samples)
+{
+    cdouble correlation = 0;
+    for (std::size_t a = 0; a < samples.size() / grid.n_samples(); a++) {
+        correlation += prefix_correlation(grid, samples.row(a, grid.n_samples()));
+    }
+    return std::arg(correlation) / (2 * pi * d_transform.size());
+}
+
 void demodulator::demodulate(const resource_grid& grid, span<const cfloat> samples,
                              double frequency, int timing_shift, span<cfloat> rows)
 {
+    fill_phasors(1 / std::sqrt(d_transform.size()), -frequency, d_ramp);
+    for (std::size_t a = 0; a < samples.size() / grid.n_samples(); a++) {
+        demodulate_antenna(grid, samples.row(a, grid.n_samples()), frequency, timing_shift,
+                           rows.row(a, std::size_t(grid.n_symbols()) * grid.width()));
+    }
+}
+
+void demodulator::demodulate_antenna(const resource_grid& grid, span<const cfloat> samples,
+                                     double frequency, int timing_shift, span<cfloat> rows)
+{
     const int size = d_transform.size();
     screen(grid, samples);
-    fill_phasors(1 / std::sqrt(size), -frequency, d_ramp);
     cdouble rotation = phasor(-frequency * timing_shift);
     cdouble advance = 1;
     for (int k = 0, spacing = 0; k < grid.n_symbols(); k++) {
@@ -54,12 +72,10 @@ void demodulator::demodulate(const resource_grid& grid, span<const cfloat> sampl
         }
         // Fills the transform's items `first` to `end` from `wrap` samples after their place.
         const auto take = [&](int first, int end, int wrap) {
-            cfloat* in = d_transform.in() + first;
-            std::fill_n(in, end - first, 0);
-            add_scaled(cfloat(wrap == 0 ? rotation : rotation * phasor(-frequency * wrap)),
-                       &d_ramp[first], in, end - first);
             const std::ptrdiff_t from = guard_len + timing_shift + first + wrap;
-            multiply_items(in, &samples[grid.start(k) + from], in, end - first);
+            multiply_scaled(cfloat(wrap == 0 ? rotation : rotation * phasor(-frequency * wrap)),
+                            &d_ramp[first], &samples[grid.start(k) + from],
+                            d_transform.in() + first, end - first);
         };
         // Where a window would leave the symbol for one that is missing, or its prefix is too
         // short, the cyclic copy stands in.

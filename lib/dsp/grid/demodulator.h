@@ -6,16 +6,17 @@
 
 namespace gr::chanest::dsp {
 
-/// Turns one antenna's samples of a cyclic-prefix frame into cells. The samples start with the
-/// first symbol's prefix, and cover the grid. Frequencies are in cycles a sample.
+/// Turns the samples of a cyclic-prefix frame into cells. Each antenna's start with the first
+/// symbol's prefix, and cover the grid. Frequencies are in cycles a sample.
 class demodulator
 {
 public:
     explicit demodulator(const carrier_map& band);
 
-    /// The sum of each prefix's copy times the prefix's conjugate, over the symbols' mean power.
-    /// Its angle is the carrier's rotation over fft_len samples (van de Beek et al., 1997).
+    /// For one antenna: each prefix's copy times the prefix's conjugate, over the mean power.
     cdouble prefix_correlation(const resource_grid& grid, span<const cfloat> samples);
+    /// The carrier offset that turns the prefixes into their copies (van de Beek et al., 1997).
+    double prefix_frequency(const resource_grid& grid, span<const cfloat> samples);
 
     /// Removes `frequency`, with its phase zero at the first sample, and writes a row for each
     /// symbol from a unitary FFT. The windows lie `timing_shift` samples after the end of each
@@ -24,6 +25,8 @@ public:
                     int timing_shift, span<cfloat> rows);
 
 private:
+    void demodulate_antenna(const resource_grid& grid, span<const cfloat> samples, double frequency,
+                            int timing_shift, span<cfloat> rows);
     /// Sets d_powers, and returns the RMS.
     float screen(const resource_grid& grid, span<const cfloat> samples);
 

@@ -24,6 +24,9 @@ constexpr int near_cells = 2;
 /// No SINR is raised by more than this, as few cells can lie near their points by chance.
 constexpr float most_correction = 10;
 
+/// A smaller change of a symbol's or a carrier's SINR seldom changes what a decoder makes of it.
+constexpr float notable_discount = 0.4f;
+
 /// A mean of `count` exponential values exceeds this about once in a thousand times.
 float chance_level(float count) { return 1 + 3 / std::sqrt(count) + 6 / count; }
 
@@ -176,7 +179,7 @@ CHANEST_SIMD void misfit_monitor::check_symbol(const resource_grid& grid,
     d_data_factors[symbol] = std::min(factor_of(true), d_known_factors[symbol]);
 }
 
-void misfit_monitor::check(const resource_grid& grid, equalized_cells& cells)
+bool misfit_monitor::check(const resource_grid& grid, equalized_cells& cells)
 {
     d_misfit.resize_like(cells.sinr);
     d_ceiling.resize_like(cells.sinr);
@@ -192,12 +195,15 @@ void misfit_monitor::check(const resource_grid& grid, equalized_cells& cells)
     }
     if (!d_mapped) {
         apply(grid, cells.sinr);
-        return;
+        const auto is_low = [](float factor) { return factor < notable_discount; };
+        return std::any_of(d_data_factors.begin(), d_data_factors.end(), is_low) ||
+               std::any_of(d_carrier_factors.begin(), d_carrier_factors.end(), is_low);
     }
     d_cell_factors.resize_like(cells.sinr);
     for (int k = 0; k < grid.n_symbols(); k++) {
         map_symbol(cells, k);
     }
+    return true;
 }
 
 CHANEST_SIMD void misfit_monitor::apply(const resource_grid& grid, cell_array<float>& weights) const

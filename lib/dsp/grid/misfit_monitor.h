@@ -20,8 +20,9 @@ void measure_distances(const resource_grid& grid, int symbol, const cfloat* symb
 class misfit_monitor
 {
 public:
-    /// Finds the carriers and symbols that misfit, and lowers their SINR.
-    void check(const resource_grid& grid, equalized_cells& cells);
+    /// Finds the carriers and symbols that misfit, and lowers their SINR. Returns whether it
+    /// changed much.
+    bool check(const resource_grid& grid, equalized_cells& cells);
 
     /// Multiplies each antenna's `weights` by the factors that check() found.
     void apply(const resource_grid& grid, cell_array<float>& weights) const;

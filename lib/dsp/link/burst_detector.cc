@@ -11,8 +11,8 @@ burst_detector::burst_detector(const profile& parameters, bool code_aided)
 {
 }
 
-void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimator, double doppler,
-                            int max_passes, burst_info& burst, float level)
+void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimator,
+                            const conditions& given, burst_info& burst)
 {
     const header& fields = d_layout.fields();
     const bool whole = fields.length > 0 &&
@@ -20,10 +20,9 @@ void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimat
     d_codec.expect(fields.length, fields.scheme);
     d_noise_var.resize(burst.n_antennas());
     for (int a = 0; a < burst.n_antennas(); ++a) {
-        const double given = burst.noise_var_of(a);
-        d_noise_var[a] = given > 0 ? std::min<double>(given, std::numeric_limits<float>::max()) : 0;
+        const double noise = burst.noise_var_of(a);
+        d_noise_var[a] = noise > 0 ? std::min<double>(noise, std::numeric_limits<float>::max()) : 0;
     }
-    burst.antenna_noise_var.reset(); // they are combined from here on
 
     if (fields.length == 0) { // then the header is not known, nor is it sure that there are pilots
         d_changed.assign(cells.begin(), cells.end());
@@ -38,9 +37,10 @@ void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimat
     frame_job job{ d_layout.grid(), cells, estimator };
     job.decoder = whole ? &d_codec : nullptr;
     job.noise_var = d_noise_var;
-    job.level = level;
-    job.doppler = doppler;
-    job.max_passes = whole ? max_passes : 1;
+    job.noise_has_leakage = given.noise_has_leakage;
+    job.level = given.level;
+    job.doppler = given.doppler;
+    job.max_passes = whole ? given.max_passes : 1;
     burst.payload.clear();
     if (d_receiver->receive(job) || (whole && receive_without_one(job))) {
         burst.payload.assign(d_codec.packet().begin(), d_codec.packet().end());

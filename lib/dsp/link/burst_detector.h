@@ -13,17 +13,26 @@ namespace gr::chanest::dsp {
 class burst_detector
 {
 public:
+    /// As in frame_job.
+    struct conditions {
+        double doppler = 0;
+        float level = 0;
+        bool noise_has_leakage = false;
+        int max_passes = 1;
+    };
+
     /// `code_aided` is as in packet_codec.
     explicit burst_detector(const profile& parameters, bool code_aided = true);
 
     burst_grid& layout() { return d_layout; }
+    const burst_grid& layout() const { return d_layout; }
 
     /// Takes a row for each antenna and symbol of a burst that layout() has described. It reads the
-    /// burst's noise, and sets its payload if the CRC holds. `doppler` is in cycles a symbol, and
-    /// `level` as in frame_job.
-    void detect(span<const cfloat> cells, channel_estimator& estimator, double doppler,
-                int max_passes, burst_info& burst, float level = 0);
+    /// burst's noise, and sets its payload if the CRC holds.
+    void detect(span<const cfloat> cells, channel_estimator& estimator, const conditions& given,
+                burst_info& burst);
 
+    const iterative_receiver& result() const { return *d_receiver; }
     int n_passes() const { return d_receiver->n_passes(); }
     /// Writes the payload's data cells.
     void write_payload(span<cfloat> symbols, span<float> sinr) const;

@@ -33,6 +33,12 @@ double spill(double margin, int fft_len)
 
 } // namespace
 
+double band_snr(const resource_grid& grid, double cell_power, double noise_var)
+{
+    constexpr double least_snr = 1e-3;
+    return std::max(least_snr, cell_power / noise_var - 1) * grid.width() / grid.band().fft_len();
+}
+
 frame_synchronizer::frame_synchronizer(const resource_grid& grid, int n_antennas, bool memory)
     : d_n_antennas(n_antennas), d_memory(memory), d_demodulator(grid.band()),
       d_estimator(grid, n_antennas), d_equalizer(grid.band())
@@ -46,12 +52,8 @@ observation frame_synchronizer::seen(const resource_grid& grid) const
 
 void frame_synchronizer::demodulate(const resource_grid& grid, span<const cfloat> samples)
 {
-    const std::size_t n_cells = std::size_t(grid.n_symbols()) * grid.width();
-    d_frame.cells.resize(d_n_antennas * n_cells);
-    for (int a = 0; a < d_n_antennas; a++) {
-        d_demodulator.demodulate(grid, samples.row(a, grid.n_samples()), d_frame.frequency,
-                                 d_frame.timing_shift, span<cfloat>(d_frame.cells).row(a, n_cells));
-    }
+    d_frame.cells.resize(std::size_t(d_n_antennas) * grid.n_symbols() * grid.width());
+    d_demodulator.demodulate(grid, samples, d_frame.frequency, d_frame.timing_shift, d_frame.cells);
     d_received.load(grid, d_frame.cells);
     for (int a = 0; a < d_n_antennas; a++) {
         d_estimator.tracker(a).load(seen(grid), nullptr, a);
@@ -158,9 +160,7 @@ void frame_synchronizer::measure(const resource_grid& grid)
         d_frame.noise_var[a] = noise_var * level * level;
         std::vector<cfloat>& shapes =
             d_frame.statistics.emplace_back(d_estimator.tracker(a).statistics()).shapes;
-        constexpr double least_snr = 1e-3;
-        const double snr = mean_power(d_received.values.plane(a)) / noise_var - 1;
-        d_frame.snr[a] = std::max(snr, least_snr) * grid.width() / grid.band().fft_len();
+        d_frame.snr[a] = band_snr(grid, mean_power(d_received.values.plane(a)), noise_var);
         if (a == best) {
             d_frame.fading =
                 measure_fading(d_channel.response().plane(a), grid.width(), estimates::smoothed);
@@ -174,12 +174,7 @@ const synchronized_frame& frame_synchronizer::synchronize(const resource_grid& g
                                                           span<const cfloat> samples,
                                                           std::optional<double> frequency)
 {
-    cdouble correlation = 0;
-    for (int a = 0; a < d_n_antennas && !frequency; a++) {
-        correlation += d_demodulator.prefix_correlation(grid, samples.row(a, grid.n_samples()));
-    }
-    d_frame.frequency =
-        frequency.value_or(std::arg(correlation) / (2 * pi * grid.band().fft_len()));
+    d_frame.frequency = frequency ? *frequency : d_demodulator.prefix_frequency(grid, samples);
     d_frame.timing_shift = 0;
     d_frame.noise_var.assign(d_n_antennas, 0);
     d_sent.reset(grid);

@@ -26,6 +26,9 @@ struct synchronized_frame {
     double delay_span = 0;   ///< from the first strong path to the last, in samples
 };
 
+/// The linear SNR against the noise in the whole sample band, from the cells' mean power.
+double band_snr(const resource_grid& grid, double cell_power, double noise_var);
+
 /// The fine synchronisation of any cyclic-prefix frame, from its prefixes and pilots. It finds the
 /// carrier offset jointly with the Doppler, as Simon et al. 2012 do, and places the FFT windows.
 /// On the way it learns the statistics that they assume.

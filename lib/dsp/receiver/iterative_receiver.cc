@@ -121,27 +121,26 @@ void iterative_receiver::first_pass(const frame_job& job)
     for (int a = 0; a < n_antennas && !job.noise_var.empty(); a++) {
         const float level = d_received.level[a];
         d_noise_var[a] = std::clamp(job.noise_var[a] / level / level, least_noise, most_noise);
-        d_disturbance[a] = d_noise_var[a] + job.grid.leakage(job.doppler);
+        d_disturbance[a] =
+            d_noise_var[a] + (job.noise_has_leakage ? 0 : job.grid.leakage(job.doppler));
     }
 
     const observation seen{ job.grid, d_received, d_sent, d_disturbance };
     job.estimator.estimate(seen, d_channel);
     for (int a = 0; a < n_antennas; a++) {
-        if (job.noise_var.empty()) {
+        if (job.noise_var.empty() || job.noise_has_leakage) {
             d_noise_var[a] = d_equalizer.noise_alone(seen, d_channel, a, d_channel.noise_var[a]);
         } else if (d_channel.n_basis == 1) {
             d_noise_var[a] = d_disturbance[a];
         }
     }
     d_equalizer.one_tap(d_received, d_channel, d_noise_var, d_equalized);
-    d_monitor.check(job.grid, d_equalized);
 }
 
 void iterative_receiver::cancel(const frame_job& job)
 {
     d_equalizer.fit_slopes({ job.grid, d_received, d_sent, d_noise_var }, d_channel);
     d_equalizer.cancel(d_received, d_channel, d_sent, d_noise_var, d_cleaned.values, d_equalized);
-    d_monitor.check(job.grid, d_equalized);
 }
 
 void iterative_receiver::update_noise(const resource_grid& grid)
@@ -164,6 +163,7 @@ void iterative_receiver::next_pass(const frame_job& job)
 {
     soften(job.grid);
     cancel(job);
+    d_monitor.check(job.grid, d_equalized);
     soften(job.grid);
     d_cleaned.weight = d_received.weight;
     d_monitor.apply(job.grid, d_cleaned.weight);
@@ -172,13 +172,19 @@ void iterative_receiver::next_pass(const frame_job& job)
     cancel(job);
 }
 
+bool iterative_receiver::check_and_decode(const frame_job& job)
+{
+    const auto decodes = [&] { return job.decoder && job.decoder->decode(soft_bits(job.grid)); };
+    return decodes() || (d_monitor.check(job.grid, d_equalized) && decodes());
+}
+
 bool iterative_receiver::receive(const frame_job& job)
 {
     const int max_passes = job.estimator.iterates() ? job.max_passes : 1;
     first_pass(job);
     double before = 0;
     for (d_n_passes = 1;; d_n_passes++) {
-        if (job.decoder && job.decoder->decode(soft_bits(job.grid))) {
+        if (check_and_decode(job)) {
             return true;
         }
         if (d_n_passes >= max_passes) {

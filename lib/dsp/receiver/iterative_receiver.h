@@ -16,6 +16,7 @@ struct frame_job {
     /// For each antenna, on the scale of the cells and without the interference between carriers.
     /// If it is empty, the estimator must find it.
     span<const float> noise_var = {};
+    bool noise_has_leakage = false; ///< then it includes that interference after all
     double doppler = 0;   ///< cycles a symbol, if known: it tells how much interference to expect
     int timing_shift = 0; ///< as received_cells has it
     float level = 0;      ///< the RMS of the channel, if known
@@ -54,6 +55,8 @@ public:
 private:
     void first_pass(const frame_job& job);
     void next_pass(const frame_job& job);
+    /// Also holds the result against the constellation, unless it decodes as it is.
+    bool check_and_decode(const frame_job& job);
     void soften(const resource_grid& grid);
     void cancel(const frame_job& job);
     void update_noise(const resource_grid& grid);

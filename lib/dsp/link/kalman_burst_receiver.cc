@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/link/kalman_burst_receiver.h"
+
+#include "dsp/common/antennas.h"
+
+namespace gr::chanest::dsp {
+namespace {
+
+/// In cycles a symbol. Past this, pilots sample the fading too sparsely to follow it well.
+constexpr double max_tracked_doppler = 0.3;
+
+/// Sets the burst's noise and SNR from those of each antenna.
+void report_noise(span<const float> noise_var, span<const double> snr, burst_info& burst)
+{
+    const int best = std::max_element(snr.begin(), snr.end()) - snr.begin();
+    for (std::size_t a = 0; a < snr.size(); ++a) {
+        burst.set_antenna(a, 10 * std::log10(snr[a]), noise_var[a]);
+    }
+    burst.noise_var = noise_var[best];
+    burst.snr_db = 10 * std::log10(snr[best]);
+}
+
+} // namespace
+
+void report_frame(const synchronized_frame& frame, const burst_grid& layout, burst_info& burst)
+{
+    const profile& parameters = layout.format().parameters();
+    report_noise(frame.noise_var, frame.snr, burst);
+    burst.cfo_hz += frame.frequency * parameters.sample_rate;
+    burst.doppler_hz = frame.fading.doppler * layout.symbol_rate();
+    burst.delay_spread_s = frame.delay_spread / parameters.sample_rate;
+    burst.first_path -= frame.timing_shift;
+    burst.last_path -= frame.timing_shift;
+    if (!burst.cause.empty()) {
+        return;
+    }
+    if (frame.statistics[frame.best_antenna].doppler > max_tracked_doppler) {
+        burst.cause = "the Doppler is beyond this profile's range: use shorter symbols";
+    } else if (frame.delay_span > parameters.guard_len) {
+        burst.cause = "the paths' delays span more than the prefix: use a longer guard_len";
+    }
+}
+
+kalman_burst_receiver::kalman_burst_receiver(const profile& parameters, const settings& wanted)
+    : d_settings(wanted), d_detector(parameters, wanted.code_aided)
+{
+}
+
+void kalman_burst_receiver::detect(span<const cfloat> cells, std::vector<fading_model> models,
+                                   bool is_quick, burst_info& burst)
+{
+    if (!d_kalman || d_kalman->n_antennas() != burst.n_antennas()) {
+        d_kalman.emplace(d_detector.layout().grid(), burst.n_antennas());
+    }
+    burst_detector::conditions given;
+    given.doppler = models[burst.best_antenna()].doppler;
+    given.max_passes = d_settings.max_passes;
+    given.noise_has_leakage = is_quick;
+    const auto is_empty = [](const fading_model& model) { return model.shapes.empty(); };
+    if (std::any_of(models.begin(), models.end(), is_empty)) {
+        models.clear();
+    }
+    d_kalman->assume(std::move(models));
+    channel_estimator& kalman = *d_kalman;
+    d_detector.detect(cells, d_settings.one_tap ? d_linear : kalman, given, burst);
+    burst.iterations = d_detector.n_passes();
+}
+
+void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst) const
+{
+    const iterative_receiver& result = d_detector.result();
+    const resource_grid& grid = d_detector.layout().grid();
+    const int n_antennas = burst.n_antennas();
+    std::array<float, max_link_antennas> noise_var{};
+    std::array<double, max_link_antennas> snr{};
+    for (int a = 0; a < n_antennas; ++a) {
+        noise_var[a] = result.noise_var(a);
+        snr[a] = band_snr(grid, mean_power(cells.row(a, cells.size() / n_antennas)), noise_var[a]);
+    }
+    report_noise(noise_var, span<const double>(snr).subspan(0, n_antennas), burst);
+    const span<const cfloat> response = result.channel().response().plane(burst.best_antenna());
+    burst.doppler_hz = measure_fading(response, grid.width(), estimates::smoothed).doppler *
+                       d_detector.layout().symbol_rate();
+}
+
+void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading_model> models,
+                                    burst_info& burst, span<const cfloat> samples, double frequency)
+{
+    detect(cells, std::move(models), !samples.empty(), burst);
+    const burst_grid& layout = d_detector.layout();
+    if (!samples.empty() && !burst.payload.empty()) {
+        measure(cells, burst);
+    } else if (!samples.empty()) {
+        if (!d_synchronizer || d_synchronizer->n_antennas() != burst.n_antennas()) {
+            d_synchronizer.emplace(layout.grid(), burst.n_antennas(), false);
+        }
+        const synchronized_frame& frame = d_synchronizer->synchronize(layout.grid(), samples);
+        burst.cfo_hz -= frequency * layout.format().parameters().sample_rate;
+        report_frame(frame, layout, burst);
+        const double n_passes = burst.iterations;
+        detect(frame.cells, frame.statistics, false, burst);
+        burst.iterations += n_passes;
+    }
+}
+
+} // namespace gr::chanest::dsp

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/grid/linear_estimator.h"
+#include "dsp/link/burst_detector.h"
+#include "dsp/receiver/frame_synchronizer.h"
+
+namespace gr::chanest::dsp {
+
+/// Writes what `frame` tells to the measurements of its burst, and a cause if that is plain.
+void report_frame(const synchronized_frame& frame, const burst_grid& layout, burst_info& burst);
+
+/// The receiver's loop on a burst of the cyclic-prefix waveform, with the Kalman smoother. What it
+/// makes of a burst does not depend on the bursts before.
+class kalman_burst_receiver
+{
+public:
+    struct settings {
+        int max_passes;
+        bool one_tap; ///< the textbook estimator instead
+        bool code_aided;
+    };
+
+    kalman_burst_receiver(const profile& parameters, const settings& wanted);
+
+    burst_detector& detector() { return d_detector; }
+
+    /// Takes a burst that detector().layout() has described, with a model for each antenna. One
+    /// without shapes is learnt.
+    ///
+    /// `samples` are given if the cells and models are from quick_synchronizer, which removed
+    /// `frequency` from them. The burst's measurements are then completed. If its CRC fails,
+    /// frame_synchronizer starts again from the samples.
+    void receive(span<const cfloat> cells, std::vector<fading_model> models, burst_info& burst,
+                 span<const cfloat> samples = {}, double frequency = 0);
+
+private:
+    void detect(span<const cfloat> cells, std::vector<fading_model> models, bool is_quick,
+                burst_info& burst);
+    void measure(span<const cfloat> cells, burst_info& burst) const;
+
+    settings d_settings;
+    burst_detector d_detector;
+    std::optional<kalman_estimator> d_kalman;
+    std::optional<frame_synchronizer> d_synchronizer;
+    linear_estimator d_linear;
+};
+
+} // namespace gr::chanest::dsp
