@@ -5,6 +5,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, chanest, gr
+from gnuradio.chanest.experiments.link_modem import modulate
 from mobile_bench import MOBILE, make_bursts, make_tag, mean, median, receive, source_of
 from reference.channel import RATE, VEHICULAR_A, noise, random_paths
 
@@ -37,6 +38,26 @@ def test_further_passes_rescue_what_one_tap_cannot():
     assert 1.5 < mean(reports, "iterations") < 4
     assert mean(receive(sent, max_passes=1)) < 0.3
     assert mean(receive(sent, one_tap=True)) < 0.1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"doppler_hz": 0, "snr_db": 10},
+        {"doppler_hz": 1750, "snr_db": 30},
+        {"doppler_hz": 0, "snr_db": 30, "paths": ([0, 3], [-3, 0])},
+    ],
+    ids=["noise", "interference", "interpolation"],
+)
+def test_the_one_tap_baseline_claims_the_sinr_that_it_has(settings):
+    sent = bursts(17, 40, **settings)
+    _, carriers = modulate(MOBILE, "qpsk-1/2", [burst.packet for burst in sent])
+    equalized, sinr, _ = outputs(sent, one_tap=True)
+    misfit = np.reshape(sinr * abs(equalized - np.ravel(carriers)) ** 2, (-1, 90))
+    assert misfit.mean() == pytest.approx(1, abs=0.25)
+    # It holds symbol by symbol, although the interference comes and goes with the fades.
+    low, high = np.quantile(misfit.mean(axis=1), [0.1, 0.9])
+    assert high < 4 * low
 
 
 def test_effort_goes_only_where_it_can_help():

@@ -3,6 +3,7 @@
 
 #include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
+#include "dsp/grid/linear_estimator.h"
 
 #include <limits>
 
@@ -104,14 +105,7 @@ void equalizer::fit_slopes(const observation& seen, channel_estimate& channel)
     channel.resize(seen.received, 2);
     std::vector<cfloat> residual(width);
     for (int a = 0; a < seen.received.n_antennas(); a++) {
-        for (int k = 0; k < n_symbols; k++) {
-            const int before = std::max(k - 1, 0);
-            const int after = std::min(k + 1, n_symbols - 1);
-            // A ramp that rises by 1 has an RMS of 1 / sqrt(12).
-            const float gain = seen.grid.duty() / std::sqrt(12.0) / (after - before);
-            copy_scaled(gain, channel.response().row(a, after), channel.basis[1].row(a, k), width);
-            add_scaled(-gain, channel.response().row(a, before), channel.basis[1].row(a, k), width);
-        }
+        slopes_from_neighbours(seen.grid, a, channel);
         double match = 0;
         double total = std::numeric_limits<double>::min();
         const bool matters = slope_power(channel, a) > negligible_interference * seen.noise_var[a];

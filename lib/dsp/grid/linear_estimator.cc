@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/grid/linear_estimator.h"
 
+#include <limits>
 #include <utility>
 
 namespace gr::chanest::dsp {
@@ -42,6 +43,67 @@ void join_along_carriers(partial_estimate& cells, std::size_t width)
         }
     }
 }
+
+/// Finds the error of straight lines across the symbols of one antenna.
+///
+/// A line through carriers a and b misses a parabola at n by a constant times (n - a)(n - b). The
+/// constant's power comes from how far each value lies off the line through its two neighbours.
+/// That reads low once the paths span most of what the pilots can resolve.
+class bend_meter
+{
+public:
+    bend_meter(const resource_grid& grid, float noise_var)
+        : d_carriers(grid.band().carriers()), d_noise_var(noise_var),
+          d_reach(std::size_t(grid.n_symbols()) * grid.width())
+    {
+    }
+
+    /// Takes a symbol as interpolate_row() is about to.
+    void add(int symbol, span<const cfloat> ramp, const partial_estimate& row)
+    {
+        std::vector<int> values;
+        for (std::size_t n = 0; n < ramp.size(); n++) {
+            if (row.error_var[n] >= 0) {
+                values.push_back(n);
+            }
+        }
+        const auto flat = [&](int n) { return row.response[n] * std::conj(ramp[n]); };
+        for (std::size_t i = 2; i < values.size(); i++) {
+            const int a = values[i - 2];
+            const int n = values[i - 1];
+            const int b = values[i];
+            const float part =
+                float(d_carriers[n] - d_carriers[a]) / float(d_carriers[b] - d_carriers[a]);
+            const float miss = std::norm(flat(n) - (1 - part) * flat(a) - part * flat(b));
+            const float noise = row.error_var[n] + (1 - part) * (1 - part) * row.error_var[a] +
+                                part * part * row.error_var[b];
+            d_excess += reach(a, b, n) * (miss - noise * d_noise_var);
+            d_weight += reach(a, b, n) * reach(a, b, n);
+        }
+        for (std::size_t n = 0, i = 1; n < ramp.size() && values.size() > 1; n++) {
+            i += i + 1 < values.size() && int(n) > values[i] ? 1 : 0;
+            d_reach[symbol * ramp.size() + n] = reach(values[i - 1], values[i], n);
+        }
+    }
+
+    /// Of a cell of the plane. It is at most the channel's power, which is about 1.
+    float error_var(std::size_t cell) const
+    {
+        return std::clamp(d_reach[cell] * d_excess / d_weight, 0.0, 1.0);
+    }
+
+private:
+    double reach(int a, int b, int n) const
+    {
+        return std::pow(double(d_carriers[n] - d_carriers[a]) * (d_carriers[n] - d_carriers[b]), 2);
+    }
+
+    const std::vector<int>& d_carriers;
+    const float d_noise_var;
+    std::vector<float> d_reach;
+    double d_excess = 0;
+    double d_weight = std::numeric_limits<float>::min();
+};
 
 } // namespace
 
@@ -122,41 +184,87 @@ bool interpolate_row(const carrier_map& band, span<const cfloat> ramp, span<cflo
     return true;
 }
 
-void linear_estimator::estimate(const observation& seen, channel_estimate& channel)
+namespace {
+
+/// Does join_pilots() for one antenna, and leaves it as a partial_estimate.
+void join_antenna(const observation& seen, int a, channel_estimate& channel, bend_meter* bends)
 {
     const resource_grid& grid = seen.grid;
     const int width = grid.width();
-    channel.resize(seen.received, 1);
+    partial_estimate cells{ channel.basis[0].plane(a), channel.error_var.plane(a) };
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        divide_by_pilots(seen, a, k, channel.basis[0].row(a, k), channel.error_var.row(a, k));
+    }
+    join_along_carriers(cells, width);
+    int gap = 0;
     std::vector<cfloat> ramp(width);
-    for (int a = 0; a < seen.received.n_antennas(); a++) {
-        partial_estimate cells{ channel.basis[0].plane(a), channel.error_var.plane(a) };
-        for (int k = 0; k < grid.n_symbols(); k++) {
-            divide_by_pilots(seen, a, k, channel.basis[0].row(a, k), channel.error_var.row(a, k));
-        }
-        join_along_carriers(cells, width);
-        int gap = 0;
-        grid.band().path_response(mean_delay(grid.band(), cells.response, cells.error_var, gap), 1,
-                                  ramp.data());
+    grid.band().path_response(mean_delay(grid.band(), cells.response, cells.error_var, gap), 1,
+                              ramp.data());
 
-        std::vector<int> filled;
-        for (int k = 0; k < grid.n_symbols(); k++) {
-            if (interpolate_row(grid.band(), ramp, cells.response.row(k, width),
-                                cells.error_var.row(k, width))) {
-                filled.push_back(k);
-            }
+    std::vector<int> filled;
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        const partial_estimate row{ cells.response.row(k, width), cells.error_var.row(k, width) };
+        if (bends) {
+            bends->add(k, ramp, row);
         }
-        for (int k = 0; k < grid.n_symbols() && !filled.empty(); k++) {
-            auto nearest = std::lower_bound(filled.begin(), filled.end() - 1, k);
-            nearest -= nearest != filled.begin() && k - nearest[-1] < *nearest - k ? 1 : 0;
-            if (*nearest != k) {
-                std::copy_n(channel.response().row(a, *nearest), width, channel.basis[0].row(a, k));
-                std::copy_n(channel.error_var.row(a, *nearest), width, channel.error_var.row(a, k));
-            }
+        if (interpolate_row(grid.band(), ramp, row.response, row.error_var)) {
+            filled.push_back(k);
         }
-        for (float& error_var : cells.error_var) {
+    }
+    for (int k = 0; k < grid.n_symbols() && !filled.empty(); k++) {
+        auto nearest = std::lower_bound(filled.begin(), filled.end() - 1, k);
+        nearest -= nearest != filled.begin() && k - nearest[-1] < *nearest - k ? 1 : 0;
+        if (*nearest != k) {
+            std::copy_n(channel.response().row(a, *nearest), width, channel.basis[0].row(a, k));
+            std::copy_n(channel.error_var.row(a, *nearest), width, channel.error_var.row(a, k));
+        }
+    }
+    channel.noise_var[a] = seen.noise_var[a];
+}
+
+} // namespace
+
+void slopes_from_neighbours(const resource_grid& grid, int antenna, channel_estimate& channel)
+{
+    const int width = grid.width();
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        const int before = std::max(k - 1, 0);
+        const int after = std::min(k + 1, grid.n_symbols() - 1);
+        // A ramp that rises by 1 has an RMS of 1 / sqrt(12).
+        const float gain = grid.duty() / std::sqrt(12.0) / std::max(after - before, 1);
+        cfloat* slopes = channel.basis[1].row(antenna, k);
+        copy_scaled(gain, channel.response().row(antenna, after), slopes, width);
+        add_scaled(-gain, channel.response().row(antenna, before), slopes, width);
+    }
+}
+
+void join_pilots(const observation& seen, channel_estimate& channel)
+{
+    channel.resize(seen.received, 1);
+    for (int a = 0; a < seen.received.n_antennas(); a++) {
+        join_antenna(seen, a, channel, nullptr);
+        for (float& error_var : channel.error_var.plane(a)) {
             error_var = error_var < 0 ? 1 : error_var * seen.noise_var[a];
         }
-        channel.noise_var[a] = seen.noise_var[a];
+    }
+}
+
+void linear_estimator::estimate(const observation& seen, channel_estimate& channel)
+{
+    channel.resize(seen.received, 2);
+    for (int a = 0; a < seen.received.n_antennas(); a++) {
+        bend_meter bends(seen.grid, seen.noise_var[a]);
+        join_antenna(seen, a, channel, &bends);
+        slopes_from_neighbours(seen.grid, a, channel);
+
+        // What was given as noise includes the mean interference. Each cell gets its own instead.
+        const span<const cfloat> slopes = channel.basis[1].plane(a);
+        const float noise_var = std::max<float>(seen.noise_var[a] - mean_power(slopes), 0);
+        const span<float> error_var = channel.error_var.plane(a);
+        for (std::size_t i = 0; i < error_var.size(); i++) {
+            const float on_pilots = noise_var + std::norm(slopes[i]);
+            error_var[i] = error_var[i] < 0 ? 1 : error_var[i] * on_pilots + bends.error_var(i);
+        }
     }
 }
 

@@ -5,17 +5,27 @@
 
 namespace gr::chanest::dsp {
 
-/// The textbook estimator, as a baseline: Y/X on the pilots, and straight lines between them.
+/// The textbook estimator, as a baseline: join_pilots(), for one tap a carrier.
 ///
-/// The lines run along each carrier from pilot to pilot, and then across each symbol, with the
-/// phase ramp of the mean delay taken out. A symbol that is still without a value copies the
-/// nearest one that has any.
+/// So that the comparison is fair, it tells the decoder all that is wrong with a cell. Its slopes
+/// give the interference between carriers there. Its error variance counts the noise and
+/// interference on the pilots, and how far the response bends away from the lines.
 class linear_estimator : public channel_estimator
 {
 public:
     void estimate(const observation& seen, channel_estimate& channel) override;
     bool iterates() const override { return false; }
 };
+
+/// Y/X on the pilots, and straight lines between them. The error variance is the noise's alone.
+///
+/// The lines run along each carrier from pilot to pilot, and then across each symbol, with the
+/// phase ramp of the mean delay taken out. A symbol that is still without a value copies the
+/// nearest one that has any.
+void join_pilots(const observation& seen, channel_estimate& channel);
+
+/// Sets each symbol's slope to that of the line through the responses before and after it.
+void slopes_from_neighbours(const resource_grid& grid, int antenna, channel_estimate& channel);
 
 /// Fills the cells of a row whose `error_var` is negative from the others, by straight lines under
 /// the phase `ramp` of some delay. Returns false if there are no others.

@@ -274,7 +274,7 @@ void polynomial_estimator::estimate(const observation& seen, channel_estimate& c
         return;
     }
     std::replace(d_noise_var.begin(), d_noise_var.end(), 0.0f, guessed_noise);
-    linear_estimator().estimate({ grid, seen.received, seen.sent, d_noise_var }, channel);
+    join_pilots({ grid, seen.received, seen.sent, d_noise_var }, channel);
     for (int a = 0; a < n_antennas; a++) {
         int gap = 0;
         const double delay =
