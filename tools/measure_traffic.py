@@ -89,7 +89,8 @@ def large(folder: Path, args: argparse.Namespace) -> None:
     print(
         f"whole {is_intact} from {count / outgoing.n_packets:.4f} of its count; "
         f"{maxrss_mb(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss):.0f} MB; "
-        f"{count / seconds:,.0f} packets a CPU second, against {20e6 / BURST_SAMPLES:,.0f} at 20 MS/s"
+        f"{count / seconds:,.0f} packets a CPU second, "
+        f"against {20e6 / BURST_SAMPLES:,.0f} at 20 MS/s"
     )
 
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The demo's picture: the true and estimated channel, and the carriers before and after."""
+"""The demo's picture: the true and estimated channel, and the carriers of both receivers."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .. import _chanest
 from ..plots import COLORS, canvas
 from ..profiles import symbol_middles
-from .demo import Snapshot
+from .demo import PLAIN, SimulatedTransfer, Snapshot
 from .link_modem import occupied_carriers
 
 GAIN_RANGE_DB = (-20, 8)
@@ -24,18 +24,18 @@ class _Burst:
 
     middles: NDArray[Any]  # samples
     gain_db: NDArray[Any]  # [symbol, occupied carrier]
-    before: NDArray[Any]  # [symbol, data carrier]
-    after: NDArray[Any]
+    plain: NDArray[Any]  # [symbol, data carrier]
+    equalized: NDArray[Any]
 
 
-def save_picture(
-    snapshot: Snapshot, profile: _chanest.profile, doppler_hz: float, title: str, path: Path
-) -> None:
+def save_picture(transfer: SimulatedTransfer, title: str, path: Path) -> None:
+    snapshot, profile = transfer.snapshot, transfer.profile
+    assert snapshot is not None
     # About three fades, and at least two bursts
-    fades = 3 * profile.sample_rate / max(doppler_hz, 1e-9)
-    n_samples = int(min(max(fades, 9000), len(snapshot.received)))
+    fades = 3 * profile.sample_rate / max(transfer.channel["doppler_hz"], 1e-9)
+    n_samples = int(min(fades, len(snapshot.received)))
     bursts = _bursts(snapshot, profile)
-    shown = [burst for burst in bursts if burst.middles[0] < n_samples]
+    shown = bursts[:2] + [burst for burst in bursts[2:] if burst.middles[0] < n_samples]
     if shown:
         n_samples = shown[-1].middles[-1] + profile.symbol_len // 2
     carriers = np.array(occupied_carriers(profile))
@@ -49,7 +49,7 @@ def save_picture(
     with canvas(path, (10.5, 6.4)) as figure:
         figure.suptitle(title, fontweight="bold")
         axes = figure.subplot_mosaic(
-            [["true"] * 3 + ["estimate"] * 3, ["cut"] * 2 + ["before"] * 2 + ["after"] * 2],
+            [["true"] * 3 + ["estimate"] * 3, ["cut"] * 2 + ["plain"] * 2 + ["ours"] * 2],
             height_ratios=(0.85, 1),
         )
         samples = np.arange(0, n_samples, profile.symbol_len // 4)
@@ -75,27 +75,27 @@ def save_picture(
             )
             cut.set_title(f"One symbol, at {bursts[0].middles[row] * ms_a_sample:.1f} ms")
             cut.legend()
-        _draw_points(axes["before"], [b.before for b in bursts], "Carriers as received", COLORS[1])
-        _draw_points(axes["after"], [b.after for b in bursts], "Carriers equalized", COLORS[0])
+        sent, arrived = transfer.rounds[0]
+        plain = f"Plain receiver ({PLAIN[profile.waveform]})"
+        for name, label, symbols, count, color in (
+            ("plain", plain, [b.plain for b in bursts], transfer.plain_delivered, COLORS[1]),
+            ("ours", "gr-chanest", [b.equalized for b in bursts], arrived, COLORS[0]),
+        ):
+            _draw_points(axes[name], symbols, f"{label}:\n{count:,} of {sent:,} packets", color)
 
 
 def _bursts(snapshot: Snapshot, profile: _chanest.profile) -> list[_Burst]:
     carrier_power = snapshot.signal_power * profile.fft_len / profile.n_occupied
-    padded = np.pad(snapshot.received, (0, profile.symbol_len))
     bursts = []
-    streams = zip(snapshot.reports, snapshot.equalized, snapshot.estimates, strict=True)
-    for report, equalized, estimate in streams:
+    streams = snapshot.equalized, snapshot.estimates, snapshot.plain_equalized
+    for report, equalized, estimate, plain in zip(snapshot.reports, *streams, strict=True):
         if not report["header_ok"]:
             continue
         n_samples = profile.burst_len(report["length"], report["mcs"])
         middles = report["sample"] + symbol_middles(profile, n_samples, len(estimate))
         # The receiver scales each burst by the level that it reports.
         gain_db = _decibels(estimate) + report["level_db"] - 10 * np.log10(carrier_power)
-        times = middles[:, None] + np.arange(profile.fft_len) - profile.fft_len // 2
-        rotation = np.exp(-2j * np.pi * report["cfo_hz"] / profile.sample_rate * times)
-        spectra = np.fft.fft(padded.take(times, mode="clip") * rotation, norm="ortho")
-        before = spectra[:, profile.data_carriers] / np.sqrt(carrier_power)
-        bursts.append(_Burst(middles, gain_db, before, equalized))
+        bursts.append(_Burst(middles, gain_db, plain, equalized))
     return bursts
 
 
@@ -115,4 +115,4 @@ def _draw_points(axes: Any, symbols: list[NDArray[Any]], title: str, color: str)
     points = points[:: -(-len(points) // MAX_POINTS) or 1]
     axes.plot(points.real, points.imag, ".", ms=2.8, alpha=0.5, mew=0, color=color)
     axes.set(title=title, xlabel="In phase", ylabel="Quadrature", aspect="equal")
-    axes.set(xlim=(-2, 2), ylim=(-2, 2), xticks=range(-2, 3), yticks=range(-2, 3))
+    axes.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), xticks=range(-1, 2), yticks=range(-1, 2))

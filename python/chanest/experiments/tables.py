@@ -91,11 +91,11 @@ ESTIMATOR_CASES = {
         _WIDE_OFFSETS,
     ],
     "mobile": [
-        _vehicular(875, 12),
-        _vehicular(1750, 20),
-        replace(_vehicular(875, 25), mcs="16qam-1/2"),
         replace(_vehicular(1750, 25), mcs="16qam-3/4"),
+        replace(_vehicular(1750, 25), mcs="16qam-ldpc-3/4"),
         replace(_vehicular(1750, 21), mcs="64qam-ldpc-2/3"),
+        replace(_vehicular(875, 5), mcs=LDPC),
+        replace(_vehicular(875, 20), mcs=LDPC),
         replace(_WIDE_OFFSETS, doppler_hz=875),
     ],
 }
