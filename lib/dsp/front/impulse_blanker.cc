@@ -9,6 +9,7 @@ namespace gr::chanest::dsp {
 namespace {
 
 constexpr int side = impulse_blanker::side_segments;
+static_assert(side % 8 == 0, "a side is read in whole vectors");
 
 /// A segment with this many times the level holds an impulse. A steady Gaussian signal never gets
 /// there. One that fades fast seldom does, at the end of a burst that lies next to a fade.
@@ -39,11 +40,20 @@ inline bool is_over_side(float energy, const float* first)
 /// Counting has no branches, and is several times as fast as selecting.
 inline float median_of_side(const float* first)
 {
-    float middle = 0;
-    for (int i = 0; i < side; i++) {
-        middle = std::max(middle, 2 * count_under(first, side, first[i]) <= side ? first[i] : 0);
+    simd<float> middle = {};
+    for (int i = 0; i < side; i += 8) {
+        const simd<float> own = simd_at(first + i);
+        simd<int> under = {};
+        for (int other = 0; other < side; other++) {
+            under -= first[other] < own;
+        }
+        middle = (under <= side / 2) & (own > middle) ? own : middle;
     }
-    return middle;
+    float most = 0;
+    for (int lane = 0; lane < 8; lane++) {
+        most = std::max(most, middle[lane]);
+    }
+    return most;
 }
 
 } // namespace

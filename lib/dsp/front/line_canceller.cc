@@ -37,6 +37,9 @@ constexpr double surprising = 40;
 /// pauses. It is left to the excisor until it has been steady for this many blocks.
 constexpr double keyed_jump = 0.1;
 constexpr int settling_blocks = 4;
+/// A correction under this share of a block's power is not worth a pass over the samples. Nearly
+/// all those of a settled line are.
+constexpr double negligible_share = 1e-5;
 
 /// A block's mean and its mean power, in one pass.
 CHANEST_SIMD std::pair<cfloat, float> measure_block(const cfloat* block)
@@ -121,8 +124,20 @@ void line_canceller::track(line& tracked, cfloat* block, cdouble left, double bl
                          power(tracked.amplitude) > significant * tracked.amplitude_var;
     tracked.idle_blocks = present ? 0 : std::min(tracked.idle_blocks + 1, probe_interval_blocks);
     const cfloat change = (present ? cfloat(tracked.amplitude) : 0) - tracked.subtracted;
-    if (change != cfloat(0)) {
+    if (power(cdouble(change)) > negligible_share * noise * line_block) {
         add_scaled(-change, tracked.shape.data(), block, line_block);
+    }
+}
+
+void line_canceller::advance(line& tracked, double block_power)
+{
+    tracked.amplitude *= phasor(tracked.frequency * line_block);
+    const double slip = 2 * pi * line_block * (tracked.frequency - tracked.shape_frequency);
+    const double error = power(tracked.amplitude) * slip * slip / 12;
+    if (tracked.is_new || error > negligible_share * block_power) {
+        tracked.shape_frequency = tracked.frequency;
+        fill_phasors(phasor(-tracked.frequency * (line_block - 1) / 2), tracked.frequency,
+                     tracked.shape);
     }
 }
 
@@ -146,9 +161,7 @@ void line_canceller::process(cfloat* block)
 
     for (line& tracked : d_lines) {
         if (!tracked.is_dc) {
-            tracked.amplitude *= phasor(tracked.frequency * line_block);
-            fill_phasors(phasor(-tracked.frequency * (line_block - 1) / 2), tracked.frequency,
-                         tracked.shape);
+            advance(tracked, block_power);
         }
         tracked.subtracted = tracked.idle_blocks == 0 ? cfloat(tracked.amplitude) : 0;
         if (tracked.subtracted != cfloat(0)) {

@@ -37,11 +37,14 @@ private:
         bool is_new = true;
         int idle_blocks = 0;
         int unsteady_blocks = 0; ///< still to wait
+        double shape_frequency = 0;
         std::vector<cfloat> shape = std::vector<cfloat>(block_len, 1);
     };
 
     /// `left` is the amplitude that the line still has in `block`.
     static void track(line& tracked, cfloat* block, cdouble left, double block_power);
+    /// Moves a tone on to the next block.
+    static void advance(line& tracked, double block_power);
     void probe(const cfloat* block);
     void look_for_tone();
 

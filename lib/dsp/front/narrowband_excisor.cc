@@ -4,8 +4,6 @@
 #include "dsp/common/vector_ops.h"
 #include "dsp/front/lane_sums.h"
 
-#include <array>
-
 namespace gr::chanest::dsp {
 namespace {
 
@@ -119,18 +117,16 @@ inline void narrowband_excisor::take_sinusoid(int bin)
     const cfloat bend = 2.0f * bins[bin] - bins[at(-1)] - bins[at(1)];
     const float offset = 2 * (slope * std::conj(bend)).real() / (power(bend) + least_known);
     const float size = std::clamp(std::abs(offset), 1e-3f, 0.9f);
-    std::array<float, 2 * reach + 1> shape;
+    const simd<float> d = simd<float>{ -3, -2, -1, 0, 1, 2, 3, 4 } - std::copysign(size, offset);
+    const simd<float> shape = simd<float>{ 1, 1, 1, 1, 1, 1, 1, 0 } / (d * (1 - d * d));
     cfloat sum = 0;
-    float norm = 0;
     for (int step = -reach; step <= reach; step++) {
-        const float d = step - std::copysign(size, offset);
-        const float value = shape[step + reach] = 1 / (d * (1 - d * d));
-        sum += value * (bins[at(step)] - d_inverse.in()[at(step)]);
-        norm += value * value;
+        sum += shape[step + reach] * (bins[at(step)] - d_inverse.in()[at(step)]);
     }
+    const cfloat amplitude = sum / sum_lanes(shape * shape);
     for (int step = -reach; step <= reach; step++) {
         const int k = at(step);
-        d_inverse.in()[k] += shape[step + reach] / norm * sum;
+        d_inverse.in()[k] += shape[step + reach] * amplitude;
         d_power[k] = power(bins[k] - d_inverse.in()[k]);
     }
 }
@@ -138,9 +134,15 @@ inline void narrowband_excisor::take_sinusoid(int bin)
 CHANEST_SIMD bool narrowband_excisor::isolate(const cfloat* samples)
 {
     const float peak = analyse(samples);
+    d_strongest = std::max(known_decay * d_strongest, least_known);
+    if (count_above(d_power, peak / suspect_ratio) > d_reference_rank) { // no bin can be suspect
+        for (float& known : d_known) {
+            known = std::max(known_decay * known, least_known);
+        }
+        return false;
+    }
     const float reference = level_at_rank(d_power, peak, d_reference_rank);
     const float suspect = suspect_ratio * reference;
-    d_strongest = std::max(known_decay * d_strongest, least_known);
     if (peak > certain_ratio * reference) {
         d_strongest = std::max(d_strongest, peak);
         d_blocks_to_hold = held_blocks;
