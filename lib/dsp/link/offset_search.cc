@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/link/offset_search.h"
 
+#include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
 #include "dsp/common/vector_ops.h"
 
@@ -24,6 +25,24 @@ constexpr float noise_allowance = 2;
 constexpr float chance_excess = 0.2f;
 /// Scores are scaled to the shortest period, so that one pair of thresholds serves all profiles.
 constexpr float scored_period = 128;
+/// A few strong bins, such as an interferer leaves, make neighbouring delays alike, and chance then
+/// scores as a preamble does. So no bin keeps more than this many times the powers' geometric mean.
+constexpr float strongest_bin = 4.5f;
+
+CHANEST_SIMD void limit_bins(const cfloat* bins, int count, cfloat* out)
+{
+    float octaves = 0;
+#pragma omp simd reduction(+ : octaves)
+    for (int k = 0; k < count; ++k) {
+        octaves += fast_log2(power(iq_at(bins, k)) + 1e-30f);
+    }
+    const float limit = strongest_bin * std::exp2(octaves / count);
+#pragma omp simd
+    for (int k = 0; k < count; ++k) {
+        const float own = power(iq_at(bins, k));
+        set_iq(out, k, std::sqrt(limit / (own > limit ? own : limit)) * iq_at(bins, k));
+    }
+}
 
 /// Writes each delay's power beyond the allowance, in units of the mean, and adds it to `total`.
 CHANEST_SIMD void add_excess(const cfloat* response, int count, float* excess, float* total)
@@ -64,7 +83,7 @@ void offset_search::load(antenna_samples samples, cfloat correlation)
                        d_derotated.begin() + d_period, d_folded[a].begin(), std::plus<>());
         std::copy_n(d_folded[a].begin(), d_period, d_forward.in());
         d_forward.execute();
-        std::copy_n(d_forward.out(), d_period, d_spectra[a].begin());
+        limit_bins(d_forward.out(), d_period, d_spectra[a].data());
     }
 }
 
