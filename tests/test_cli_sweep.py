@@ -77,6 +77,16 @@ def test_an_own_estimator_is_run_and_an_edit_to_it_shows(chanest_main, profile):
     assert "mine.py:Mine, line 5: ZeroDivisionError" in failed.stderr
 
 
+def test_an_own_estimators_rows_last_only_as_long_as_its_file(chanest_main):
+    command = ["sweep", "snr", 25, "--packets", 2, "--workers", 1]
+    Path("mine.py").write_text(OWN.format("0, 1"))
+    chanest_main(*command, "--compare", "mine.py:Mine")
+    assert "mine.py:Mine" in chanest_main(*command).stdout
+    Path("mine.py").write_text(OWN.format("1, 1"))
+    again = chanest_main(*command)
+    assert "chanest" in again.stdout and "mine.py:Mine" not in again.stdout
+
+
 def test_a_killed_worker_changes_nothing(whole, tmp_path):
     out = tmp_path / "out.csv"
     loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}

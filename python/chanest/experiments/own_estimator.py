@@ -2,6 +2,7 @@
 """The link with a user's channel estimator in place of ours."""
 
 import contextlib
+import hashlib
 import sys
 import traceback
 import types
@@ -28,6 +29,13 @@ MAX_PASSES = 6
 def is_own(receiver: str) -> bool:
     """Whether a receiver's name has the form FILE.py:CLASS."""
     return receiver.rpartition(":")[0].endswith(".py")
+
+
+def digest(receiver: str) -> str:
+    """Of the file that holds a user's estimator. Empty for another receiver, or without a file."""
+    path = Path(receiver.rpartition(":")[0]).expanduser()
+    has_file = is_own(receiver) and path.is_file()
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:8] if has_file else ""
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import hashlib
 import io
+import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +20,10 @@ from ..parallel import Pool
 from ..plots import Curve, Figure, Panel
 from . import scoring
 from .link_test import Point, Tally, measure, receivers_for
+from .own_estimator import digest as own_digest
 from .own_estimator import is_own
+
+log = logging.getLogger(__name__)
 
 Row = dict[str, str]
 
@@ -44,7 +48,8 @@ def run_sweep(points: Sequence[Point], axis: str, path: Path, pool: Pool) -> lis
     """Measure those `points` that `path` lacks, saving after each, and return all of its rows.
 
     The points differ only in their receiver and in the scenario's field `axis`. A user's
-    estimator is measured anew, and its earlier rows are dropped, since its code may have changed.
+    estimator among them is measured anew, since a module that it imports may have changed. The
+    rows of one that is not among them stay for as long as its file is the same.
     """
     for point in points:
         point.check()
@@ -55,7 +60,11 @@ def run_sweep(points: Sequence[Point], axis: str, path: Path, pool: Pool) -> lis
         return len(order) if is_own(name) else order.index(name), name, float(row[axis])
 
     own = {point.receiver for point in points if is_own(point.receiver)}
-    rows = {key(row): row for row in _load(path, points[0], axis) if row["receiver"] not in own}
+    earlier = [row for row in _load(path, points[0], axis) if row["receiver"] not in own]
+    stale = {row["receiver"] for row in earlier if row["own_code"] != own_digest(row["receiver"])}
+    for name in sorted(stale):
+        log.warning("%s has changed or gone, so its results are left out", name)
+    rows = {key(row): row for row in earlier if row["receiver"] not in stale}
     missing = {key(_settings(point)): point for point in points}
     todo = [point for place, point in missing.items() if place not in rows]
     for point, tally in measure(todo, pool, detailed=True):
@@ -107,6 +116,7 @@ def _settings(point: Point) -> Row:
         **{name: getattr(point.profile, name) for name in waveform},
         "seed": point.seed,
         "version": code_version(),
+        "own_code": own_digest(point.receiver),
         "packets": point.packets,
     }
     return {name: _text(value) for name, value in settings.items()}
@@ -163,7 +173,7 @@ def _load(path: Path, like: Point, axis: str) -> list[Row]:
         ) from None
     for row in rows:
         for name, value in wanted.items():
-            if name not in ("receiver", axis) and row[name] != value:
+            if name not in ("receiver", "own_code", axis) and row[name] != value:
                 raise InputError(
                     f"{path} holds results from other settings ({name} is {row[name]}, "
                     f"not {value}); remove it or choose another --out"
