@@ -47,6 +47,20 @@ def test_interrupted_sweep_resumes_without_repeating_a_point(whole, tmp_path, mo
     assert (tmp_path / "out.csv").read_text() == whole.read_text()
 
 
+def test_an_edit_to_an_estimator_in_a_checkout_is_other_code(tmp_path, monkeypatch):
+    source, staged = tmp_path / "source", tmp_path / "staged"
+    staged.mkdir()
+    for folder in ("experiments", "estimators"):
+        (source / folder).mkdir(parents=True)
+        (staged / folder).symlink_to(source / folder)
+    monkeypatch.setattr(sweep, "__file__", str(staged / "experiments" / "sweep.py"))
+    versions = []
+    for code in ("a = 1", "a = 2", "a = 1"):
+        (source / "estimators" / "ksp.py").write_text(code)
+        versions.append(sweep.code_version.__wrapped__())
+    assert versions[0] == versions[2] != versions[1]
+
+
 OWN = """
 import numpy as np
 class Mine:

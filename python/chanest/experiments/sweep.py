@@ -103,7 +103,8 @@ def code_version() -> str:
     """The release, and a digest of the Python and the C++ that are running."""
     binaries = [Path(_chanest.__file__), Path(_chanest._kernels.library_path())]
     digest = hashlib.sha256()
-    for path in [*sorted(Path(__file__).parents[1].rglob("*.py")), *binaries]:
+    package = Path(__file__).resolve().parents[1]  # a build tree has links, which rglob passes over
+    for path in [*sorted(package.rglob("*.py")), *binaries]:
         digest.update(path.read_bytes())
     return f"{__version__}+{digest.hexdigest()[:8]}"
 
