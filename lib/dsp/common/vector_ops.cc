@@ -67,14 +67,23 @@ double mean_power(span<const cfloat> items)
 
 CHANEST_SIMD cfloat inner_product(const cfloat* x, const cfloat* y, int count)
 {
-    simd<float> real = {};
-    simd<float> imag = {};
+    // Two sums of each kind, or the adders would wait for their last results.
+    simd<float> real[2] = {};
+    simd<float> imag[2] = {};
+    const auto add = [&](int sum, int first) {
+        real[sum] += simd_at(x + first) * simd_at(y + first);
+        imag[sum] += simd_at(x + first) * times_j(simd_at(y + first));
+    };
     int i = 0;
-    for (; i + 4 <= count; i += 4) {
-        real += simd_at(x + i) * simd_at(y + i);
-        imag += simd_at(x + i) * times_j(simd_at(y + i));
+    for (; i + 8 <= count; i += 8) {
+        add(0, i);
+        add(1, i + 4);
     }
-    cfloat total(sum_lanes(real), sum_lanes(imag));
+    if (i + 4 <= count) {
+        add(0, i);
+        i += 4;
+    }
+    cfloat total(sum_lanes(real[0] + real[1]), sum_lanes(imag[0] + imag[1]));
     for (; i < count; ++i) {
         total += x[i] * std::conj(y[i]);
     }

@@ -68,11 +68,14 @@ repetition_detector::measure(int antenna, const cfloat* samples, float threshold
     auto& steps = d_sums[antenna];
 
     // Summing afresh costs little, and unlike a running sum it forgets a loud burst entirely.
-    simd<float> total = lanes.totals();
-    simd_at(steps[now].data()) = simd_at(steps[now + history].data()) = total;
-    for (int step = 1; step < d_window_steps; step++) {
+    // The newest step comes last, so that the rest need not wait for it.
+    simd<float> total = {};
+    for (int step = d_window_steps - 1; step > 0; step--) {
         total += simd_at(steps[now + history - step].data());
     }
+    const simd<float> newest = lanes.totals();
+    simd_at(steps[now].data()) = simd_at(steps[now + history].data()) = newest;
+    total += newest;
 
     // DC repeats too, so the means are taken out.
     const cfloat early(total[4], total[5]);

@@ -55,6 +55,23 @@ CHANEST_SIMD void add_excess(const cfloat* response, int count, float* excess, f
     }
 }
 
+/// std::max_element for values that are not negative, several times as fast.
+CHANEST_SIMD int index_of_largest(const float* values, int count)
+{
+    float largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (int i = 0; i < count; ++i) {
+        largest = largest > values[i] ? largest : values[i];
+    }
+    int first = count - 1;
+#pragma omp simd reduction(min : first)
+    for (int i = 0; i < count; ++i) {
+        const int own = values[i] == largest ? i : count;
+        first = first < own ? first : own;
+    }
+    return first;
+}
+
 } // namespace
 
 offset_search::offset_search(const frame_format& format, int n_antennas)
@@ -101,8 +118,7 @@ offset_search::match offset_search::check(int bins)
     }
 
     // Only delays near the strongest one can be paths.
-    const int strongest =
-        std::max_element(d_total_excess.begin(), d_total_excess.end()) - d_total_excess.begin();
+    const int strongest = index_of_largest(d_total_excess.data(), d_period);
     const int reach = std::min(d_format.guard_len(), d_period / 8);
     const float chance = chance_excess * (2 * reach + 1);
     float best = 0;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/link/tap_smoother.h"
 
+#include "dsp/common/iq.h"
+#include "dsp/common/simd.h"
 #include "dsp/common/vector_ops.h"
 
 #include <Eigen/Cholesky>
@@ -18,6 +20,14 @@ constexpr int n_power_steps = 14;
 /// Steps either way to max_offset. Half a step turns the last of ten soundings by half a radian
 /// from the middle one, which the slowest Doppler still follows.
 constexpr int offset_steps = 6;
+
+CHANEST_SIMD void add_weighted(const float* weights, const cfloat* x, cfloat* sums, int count)
+{
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        set_iq(sums, i, iq_at(sums, i) + weights[i] * iq_at(x, i));
+    }
+}
 
 } // namespace
 
@@ -56,6 +66,9 @@ const tap_smoother::model& tap_smoother::model_for(int rung, int power_step)
     Eigen::MatrixXd gain = -factors.solve(Eigen::MatrixXd::Identity(count, count));
     for (int i = 0; i < count; ++i) {
         gain(i, i) += d_soundings[i].length;
+        for (int j = 0; j <= i; ++j) {
+            stored.pair_gain.push_back(gain(i, j));
+        }
         stored.log_det += std::log(std::pow(factors.matrixLLT()(i, i), 2) * d_soundings[i].length);
     }
     stored.gain.assign(gain.data(), gain.data() + gain.size());
@@ -84,19 +97,23 @@ tap_smoother::motion tap_smoother::likeliest()
     const int count = n_soundings();
     motion best;
     best.likelihood = std::numeric_limits<double>::lowest();
+    const int n_pairs = d_products.size();
+    d_pairs.resize(d_power_steps.size() * n_pairs);
+    cfloat* pair = d_pairs.data();
+    for (std::size_t first = 0; first < d_values.size(); first += count) {
+        for (int i = 0; i < count; ++i) {
+            for (int j = 0; j <= i; ++j) {
+                *pair++ = d_values[first + i] * std::conj(d_values[first + j]);
+            }
+        }
+    }
     for (int rung = 0; rung < int(dopplers.size()); ++rung) {
         // The quadratic forms of all taps, kept apart by lag, so that an offset only turns them.
         std::fill(d_products.begin(), d_products.end(), 0);
         double log_det = 0;
         for (std::size_t tap = 0; tap < d_power_steps.size(); ++tap) {
             const model& one = model_for(rung, d_power_steps[tap]);
-            const cfloat* values = &d_values[tap * count];
-            cfloat* product = d_products.data();
-            for (int i = 0; i < count; ++i) {
-                for (int j = 0; j <= i; ++j) {
-                    *product++ += one.gain[i * count + j] * values[i] * std::conj(values[j]);
-                }
-            }
+            add_weighted(one.pair_gain.data(), &d_pairs[tap * n_pairs], d_products.data(), n_pairs);
             log_det += one.log_det;
         }
         for (int step = -offset_steps; step <= offset_steps; ++step) {

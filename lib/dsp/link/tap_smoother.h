@@ -52,8 +52,9 @@ public:
 private:
     /// With R the covariance of a tap's values and N that of their noise.
     struct model {
-        std::vector<float> gain; ///< N^-1 - (R + N)^-1
-        double log_det = 0;      ///< of I + R N^-1
+        std::vector<float> gain;      ///< N^-1 - (R + N)^-1
+        std::vector<float> pair_gain; ///< its lower triangle
+        double log_det = 0;           ///< of I + R N^-1
     };
     const model& model_for(int rung, int power_step);
 
@@ -62,6 +63,7 @@ private:
     std::vector<cfloat> d_values;
     std::vector<int> d_power_steps;
     std::vector<cfloat> d_offset_phasors; ///< [offset][pair of soundings]
+    std::vector<cfloat> d_pairs;          ///< [tap][pair]: one value times the other's conjugate
     std::vector<cfloat> d_products;
     int d_rung = 0;
     std::vector<cfloat> d_rotation;
