@@ -170,3 +170,10 @@ def test_a_cause_that_is_named_is_the_true_one(rx, make, options, cause, innocen
     (said,), _ = rx(make(), options, code=1)
     assert cause in said
     assert innocent not in said
+
+
+def test_bytes_that_are_read_with_the_wrong_sign_are_not_called_noise(rx):
+    (said,), _ = rx(heard(bursts("ksp")), "--format cs8", code=1, name="in.cu8")
+    assert said.endswith("too much gain, or they are not ci8")
+    (said,), _ = rx(heard(bursts("ksp", "64qam-3/4"), 8), code=1, name="in.cu8")
+    assert "noise" in said

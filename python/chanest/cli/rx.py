@@ -184,8 +184,11 @@ def _why_nothing(reception: Reception, delivery: Delivery, tally: Tally) -> str:
         return f"no packet was accepted: {delivery.ignored_because}"
     search = reception.search
     if not tally.n_bursts:
-        return f"no bursts found in {reception.source.name}: {search.why_no_bursts()}"
+        why = search.sample_fault or search.why_no_bursts()
+        return f"no bursts found in {reception.source.name}: {why}"
     found = f"{counted(tally.n_bursts, 'burst')} found, but none could be decoded"
+    if search.sample_fault:
+        return f"{found}: {search.sample_fault}"
     if not search.found and 2 * tally.n_bad_headers > tally.n_bursts:
         return f"{found}: {search.why_no_headers()}"
     return f"{found}: {tally.usual_cause}" if tally.usual_cause else found

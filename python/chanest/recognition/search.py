@@ -35,6 +35,9 @@ _THOROUGH_PERIOD = 16
 _CONVINCING_HEADERS = 4  # without any packet; a wrong reading passes one CRC in 20,000
 _HEADER_SNR_DB = 3  # below this, fading and noise are enough to explain a failed header
 
+_N_INSPECTED = 4096
+_OVERDRIVEN = 0.6  # of full scale; at this median, a quarter of a Gaussian signal's values clip
+
 
 @dataclass
 class _Trial:
@@ -82,6 +85,8 @@ class Search:
     def __init__(self, named: profile | None, conversions: Sequence[RateConversion]) -> None:
         #: Set by `run`, unless the input ends first.
         self.found: Reading | None = None
+        #: What is wrong with the samples themselves, if that is plain.
+        self.sample_fault: str | None = None
         self._named, self._conversions = named, conversions
         self._profiles = [named] if named else [load_profile(name) for name in BUILT_IN]
         self._reported_until = 0
@@ -101,6 +106,7 @@ class Search:
         for count in itertools.count():
             yield from _gather(backlog)
             self._is_silent = self._is_silent and not backlog.held.view(np.uint32).any()
+            self.sample_fault = _sample_fault(backlog)
             trials = self._try_all(backlog, backlog.ended or count % _THOROUGH_PERIOD == 0)
             best = max(trials, key=lambda trial: (trial.has_packet, trial.n_headers))
             done_until = backlog.n_read - (0 if backlog.ended else header_room)
@@ -202,6 +208,16 @@ def _gather(backlog: Backlog) -> Iterator[Batch]:
         yield []
         if backlog.is_live and backlog.n_read > start and (paused or time.monotonic() > deadline):
             return
+
+
+def _sample_fault(backlog: Backlog) -> str | None:
+    """Integers that are read with the wrong sign lie at the ends of their range, as clipped do."""
+    if backlog.datatype.startswith("cf") or not backlog.held.size:
+        return None
+    values = backlog.held[:: len(backlog.held) // _N_INSPECTED + 1].real
+    if np.median(np.abs(values)) <= _OVERDRIVEN:
+        return None
+    return f"most samples are near full scale: too much gain, or they are not {backlog.datatype}"
 
 
 def _is_convincing(best: _Trial, trials: list[_Trial]) -> bool:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from ..files import PathLike
 from ..units import parse_number
 
-_NUMBER = r"(?<![a-z\d])(?<!\d\.)\d{1,12}(?:\.\d{1,9})?"
+_NUMBER = r"(?<![a-z\d])(?<!\d[.,])\d{1,12}(?:\.\d{1,9})?"
+_URH_NUMBER = r"\d{1,3}(?:[_,]\d{1,9})?"
 _END = r"(?![a-z\d])"
 #: Each has the groups that it knows; the first to give a value wins.
 _PATTERNS = [
@@ -18,6 +19,9 @@ _PATTERNS = [
         r"\d{6}_\d{6}_(?P<frequency>\d{1,12})_(?P<rate>\d{1,12})_(?P<gqrx>fc)" + _END,
         # rtl_433's g001_433.92M_250k.cu8. Alone, such a number could be anything.
         rf"(?P<frequency>{_NUMBER}M(?:Hz)?)[-_](?P<rate>{_NUMBER}(?:k|[kM]?sps)){_END}",
+        rf"(?P<rate>{_NUMBER}k)[-_](?P<frequency>{_NUMBER}M){_END}",
+        # Universal Radio Hacker's RTL-SDR-20260101_120000-433_92MHz-2_4MSps-1MHz.complex16s
+        rf"-(?P<frequency>{_URH_NUMBER}[kMG]Hz)-(?P<rate>{_URH_NUMBER}[kM]sps){_END}",
         # SDRSharp_20260101_120000Z_433920000Hz_IQ.wav, HDSDR_20260101_120000Z_7100kHz_RF.wav
         rf"(?P<frequency>{_NUMBER}[kMG]?Hz){_END}",
         rf"(?P<rate>{_NUMBER}[kM]?sps){_END}",
@@ -38,7 +42,8 @@ def read_name(path: PathLike) -> Named:
     found = [m.groupdict() for pattern in _PATTERNS for m in pattern.finditer(Path(path).name)]
 
     def first(group: str, lowest: float) -> float | None:
-        values = (parse_number(groups[group]) for groups in found if group in groups)
+        texts = (groups[group] for groups in found if group in groups)
+        values = (parse_number(re.sub("[_,]", ".", text)) for text in texts)
         return next((value for value in values if value >= lowest), None)
 
     is_gqrx = any("gqrx" in groups for groups in found) and Path(path).suffix.lower() == ".raw"
