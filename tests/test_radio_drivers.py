@@ -9,6 +9,7 @@ from mocks.radio import vendor_mock
 
 DATA = random.Random(14).randbytes(20_000)
 TUNED = "--freq 433.92M"
+both_profiles = pytest.mark.parametrize("profile", ["ksp", "mobile"])
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def said(result):
     return [line for line in result.stderr.splitlines() if line.startswith("chanest: ")]
 
 
-@pytest.mark.parametrize("profile", ["ksp", "mobile"])
+@both_profiles
 def test_a_whole_file_goes_from_hackrf_to_hackrf_with_no_rate_given(run, profile):
     sent = run(f"tx sent soapy:hackrf {TUNED} --gain 40 --profile {profile}")
     assert said(sent) == ["chanest: the radio has no rate of 1.25 MS/s, so it runs at 2 MS/s"]
@@ -64,6 +65,7 @@ def test_a_hackrfs_amplifier_goes_on_only_by_name(run, chanest_main, gain, stage
         ("tx sent soapy:hackrf --gain 48", "", "0 to 47 dB, not to 48; its amplifier is off"),
         ("tx sent soapy:hackrf --gain LNA=8", "", "no gain stage LNA, but VGA, AMP"),
         ("tx sent soapy:hackrf --rate 2.4M", "", "nearest are 1 MS/s, 2 MS/s, 3 MS/s, 4 MS/s;"),
+        ("tx sent soapy:hackrf --freq 433.92", "", "for megahertz, write 433.92M"),
         ("rx soapy:rtlsdr out", "tuning", "setFrequency failed"),
         ("tx sent soapy:rtlsdr", "", "cannot transmit"),
         ("rx soapy:rtlsdr out --link-rate 5M", "", "lower --link-rate"),
@@ -76,6 +78,15 @@ def test_what_a_radio_cannot_do_is_named_and_nothing_is_sent(run, line, fault, c
     assert (logged("start_tx"), 1 in logged("amp")) == ([], False)
 
 
+def test_a_hackrf_that_refuses_its_frequency_sends_nothing(run, mock_radio):
+    """Its driver reads back what was asked for, and crashes as it logs the refusal."""
+    result = mock_radio.chanest(
+        *f"tx sent soapy:hackrf {TUNED}".split(), env=vendor_mock(fault="tuning")
+    )
+    assert result.returncode != 0
+    assert (logged("rate")[-1], logged("start_tx")) == (2e6, [])
+
+
 def test_a_file_that_stays_in_an_unplugged_hackrfs_queue_is_not_called_sent(run):
     result = run(f"tx sent soapy:hackrf {TUNED} --rate 2M", 1, fault="unplug")
     assert (result.stdout, said(result)) == (
@@ -84,16 +95,20 @@ def test_a_file_that_stays_in_an_unplugged_hackrfs_queue_is_not_called_sent(run)
     )
 
 
-def test_a_dongle_samples_directly_below_its_tuners_range(run, chanest_main):
-    chanest_main("tx", "sent", "air", "--format", "cu8")
+@both_profiles
+def test_a_dongle_samples_directly_below_its_tuners_range(run, chanest_main, profile):
+    chanest_main("tx", "sent", "air", "--format", "cu8", "--profile", profile)
     run("rx soapy:driver=rtlsdr,direct_samp=2 out --freq 14.07M --gain 20 --until-whole")
     assert Path("out").read_bytes() == DATA
     settings = [logged(name)[-1] for name in ("direct_sampling", "frequency", "rate", "manual")]
     assert settings == [2, 14.07e6, 1.25e6, 1]
 
 
-def test_a_dongles_overflow_is_counted_and_its_time_stamps_are_not_believed(run, chanest_main):
-    chanest_main("tx", "sent", "air", "--format", "cu8", "--rate", "2.4M")
+@both_profiles
+def test_a_dongles_overflow_is_counted_and_its_time_stamps_are_not_believed(
+    run, chanest_main, profile
+):
+    chanest_main("tx", "sent", "air", "--format", "cu8", "--rate", "2.4M", "--profile", profile)
     result = run(f"rx soapy:rtlsdr out {TUNED} --rate 2.4M --until-whole", fault="overflow")
     assert result.stdout.strip().endswith(("overflow", "overflows"))
     assert " 0 overflows" not in result.stdout

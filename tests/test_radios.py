@@ -20,10 +20,11 @@ APPS = Path(__file__).parents[1] / "apps"
 
 
 @pytest.fixture
-def radio(mock_radio, chanest_main):
+def radio(request, mock_radio, chanest_main):
     """A mock radio in a folder with the file `sent`, and its 30 bursts in a.cf32."""
     Path("sent").write_bytes(DATA)
-    assert chanest_main("tx", "sent", "a.cf32").returncode == 0
+    profile = getattr(request, "param", "ksp")
+    assert chanest_main("tx", "sent", "a.cf32", "--profile", profile).returncode == 0
     return mock_radio
 
 
@@ -220,8 +221,14 @@ graph.run()
 
 
 @pytest.mark.parametrize(
-    ("pass_tags", "key", "code", "said"),
-    [(0, "", 0, ""), (0, "iq", 0, ""), (1, "iq", 1, "Pass Tags")],
+    ("radio", "pass_tags", "key", "code", "said"),
+    [
+        ("ksp", 0, "", 0, ""),
+        ("ksp", 0, "iq", 0, ""),
+        ("mobile", 0, "iq", 0, "mobile"),
+        ("ksp", 1, "iq", 1, "Pass Tags"),
+    ],
+    indirect=["radio"],
 )
 def test_gnu_radios_pub_sink_is_read_unless_it_passes_tags(radio, pass_tags, key, code, said):
     radio.start(sys.executable, "-c", PUBLISHER, pass_tags, key)

@@ -83,7 +83,10 @@ int hackrf_board_partid_serialno_read(hackrf_device*, read_partid_serialno_t* nu
     return 0;
 }
 
-int hackrf_set_freq(hackrf_device*, uint64_t hz) { return mock::note("frequency", hz); }
+int hackrf_set_freq(hackrf_device*, uint64_t hz)
+{
+    return mock::has_fault("tuning") ? HACKRF_ERROR_LIBUSB : mock::note("frequency", hz);
+}
 int hackrf_set_sample_rate(hackrf_device* device, double rate)
 {
     return mock::note("rate", device->rate = rate);

@@ -2,7 +2,7 @@
 // What the mocks of libhackrf and librtlsdr share. They are set up by the environment:
 //   MOCK_AIR=FILE    the samples, in the radio's own format: written, or replayed and then zeros
 //   MOCK_LOG=FILE    gets a line for each setting
-//   MOCK_FAULT=NAME  "tuning": a dongle refuses every frequency
+//   MOCK_FAULT=NAME  "tuning": the radio refuses every frequency
 //                    "overflow": before the file, a dongle floods its driver with buffers
 //                    "unplug": the radio stops after its first buffer
 #pragma once

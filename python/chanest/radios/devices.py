@@ -21,6 +21,8 @@ _RATE_TOLERANCE = 10e-6  # well inside the clock offset that the link tracks
 _FREQUENCY_TOLERANCE, _FREQUENCY_TOLERANCE_HZ = 1e-6, 100
 _RATE_STEP = 1.1  # by which to ask for more, of a radio that rounded the rate down
 _MAX_RATES_LISTED = 4
+#: A frequency between these has lost its unit, and a HackRF would take it. Less asks for baseband.
+_BASEBAND_HZ, _LOWEST_CARRIER_HZ = 1, 8e3
 _DRIVER_ERRORS = (RuntimeError, LookupError, ValueError)
 
 
@@ -132,6 +134,11 @@ def open_device(address: str, tuning: Tuning, *, transmit: bool) -> Device:
         raise InputError(f"{address} needs a frequency: give --freq")
     if transmit and not arguments.strip(" ,"):
         raise InputError("to transmit, name the device, as in uhd:type=b200 or soapy:driver=hackrf")
+    if transmit and _BASEBAND_HZ < tuning.frequency < _LOWEST_CARRIER_HZ:
+        raise InputError(
+            f"{tuning.frequency:g} Hz is too low to transmit on; "
+            f"for megahertz, write {tuning.frequency:g}M"
+        )
     kind = Uhd if api.lower() == "uhd" else Soapy
     try:
         device = kind(arguments, transmit, tuning.channels)
