@@ -139,3 +139,11 @@ def test_ofdm_rx_undoes_a_step_within_a_symbol():
     for first, end in air.payloads:
         samples[first + 205 : end + 100] /= 2
     assert by_ofdm_rx(sent, samples, bps_payload=3) >= 30
+
+
+def test_ofdm_rx_follows_a_step_before_the_last_symbol():
+    sent, air = stock_air(12, bps_payload=3)
+    samples = air.noisy(30)
+    for _, end in air.payloads:
+        samples[end - 120 : end + 100] /= 3
+    assert by_ofdm_rx(sent, samples, bps_payload=3) >= 36

@@ -19,6 +19,8 @@ constexpr int stock_header_passes = 2;
 
 /// Symbols, two apart, whose powers differ by more than noise, the data or most fading make them.
 constexpr float stepped_level = 2.5f;
+/// A last symbol with this share of the energy of the one before has a level that can be judged.
+constexpr float least_filled = 0.25f;
 
 } // namespace
 
@@ -61,7 +63,9 @@ bool stock_demodulator::level_symbols()
         copy_scaled(level > 0 ? 1 / std::sqrt(level) : 0, row.data(), row.data(), row.size());
         const float before = std::exchange(earlier[k % 2], level);
         // The last symbol may be nearly empty, and then noise decides its level.
-        stepped |= k >= 2 && k + 1 < d_grid.n_symbols() &&
+        const bool is_filled = k + 1 < d_grid.n_symbols() ||
+                               d_grid.mean_energy(k) > least_filled * d_grid.mean_energy(k - 1);
+        stepped |= k >= 2 && is_filled &&
                    std::max(level, before) > stepped_level * std::min(level, before);
     }
     return stepped;
