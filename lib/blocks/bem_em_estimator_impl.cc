@@ -16,9 +16,8 @@ public:
         : gr::block("bem_em_estimator",
                     io_signature::make(1, 1, profile.symbol_len() * sizeof(gr_complex)),
                     io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex))),
-          d_memory(memory), d_is_quick(quick), d_layout(profile)
+          d_memory(memory), d_is_quick(quick), d_layout(profile), d_quick(d_layout.grid())
     {
-        restart();
     }
 
 private:
@@ -26,7 +25,6 @@ private:
     {
         burst_block::restart();
         d_synchronizer.reset();
-        d_quick.emplace(d_layout.grid(), d_memory);
     }
 
     void process(burst_info& burst) override
@@ -57,11 +55,11 @@ private:
     const std::vector<dsp::fading_model>& presume(burst_info& burst)
     {
         const double frequency =
-            d_quick->synchronize(d_layout.grid(), input<gr_complex>(0), burst.first_path,
-                                 burst.last_path, output<gr_complex>(0, burst.n_symbols));
+            d_quick.synchronize(d_layout, burst, input<gr_complex>(0),
+                                output<gr_complex>(0, burst.n_symbols));
         burst.cfo_hz += frequency * d_layout.format().parameters().sample_rate;
         d_tags.emplace_back(burst_samples_key(), to_burst_samples(input<gr_complex>(0), frequency));
-        return d_quick->statistics();
+        return d_quick.statistics();
     }
 
     void tag_burst(const burst_info& burst, std::uint64_t offset) override
@@ -76,7 +74,7 @@ private:
     const bool d_is_quick;
     dsp::burst_grid d_layout;
     std::optional<dsp::frame_synchronizer> d_synchronizer;
-    std::optional<dsp::quick_synchronizer> d_quick;
+    dsp::quick_synchronizer d_quick;
     std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_tags;
 };
 

@@ -28,7 +28,9 @@ void read_channel_model(const pmt::pmt_t& value, dsp::fading_model& statistics)
 {
     if (is_number_and_vector(value)) {
         statistics.doppler = pmt::to_double(pmt::car(value));
-        statistics.shapes = pmt::c32vector_elements(pmt::cdr(value));
+        std::size_t count = 0;
+        const dsp::cfloat* shapes = pmt::c32vector_elements(pmt::cdr(value), count);
+        statistics.shapes.assign(shapes, shapes + count);
     }
 }
 

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/detector_block.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/chanest/packet_decoder.h>
+
 #include <algorithm>
 #include <future>
 #include <thread>
@@ -30,6 +34,19 @@ void detector_block::restart()
     d_ahead.clear();
 }
 
+void detector_block::on_start(bool /*unlocked*/)
+{
+    d_ahead.clear();
+    d_feeds_only_decoders = detail()->noutputs() == 2;
+    for (int port = 0; port < detail()->noutputs(); ++port) {
+        const buffer_sptr output = detail()->output(port);
+        for (std::size_t index = 0; index < output->nreaders(); ++index) {
+            d_feeds_only_decoders &=
+                dynamic_cast<packet_decoder*>(output->reader(index)->link().get()) != nullptr;
+        }
+    }
+}
+
 detector_block::worker& detector_block::worker_at(std::size_t index)
 {
     while (d_workers.size() <= index) {
@@ -50,15 +67,20 @@ void detector_block::run_worker(worker& doer, const whole_burst& given, detectio
     if (const dsp::burst_detector* detector = doer.detect(given, result.burst)) {
         const dsp::frame_format& format = detector->layout().format();
         const int n_payload = detector->layout().n_payload();
+        result.has_header = true;
+        result.is_hard = detector->n_passes() > 1 || result.burst.payload.empty();
+        result.burst.n_symbols = n_payload;
+        result.burst.antenna_noise_var.reset(); // they are combined from here on
+        result.burst.payload_digest = 0;
+        if (d_feeds_only_decoders && !result.burst.payload.empty()) {
+            return;
+        }
         result.symbols.resize(n_payload * format.n_data());
         result.sinr.resize(result.symbols.size());
         result.response.resize(n_outputs() > 2 ? n_payload * format.n_occupied() : 0);
         detector->write_payload(result.symbols, result.sinr);
         detector->write_response(result.response);
         result.burst.payload_digest = payload_digest(result.symbols, result.sinr);
-        result.burst.n_symbols = n_payload;
-        result.burst.antenna_noise_var.reset(); // they are combined from here on
-        result.is_hard = detector->n_passes() > 1 || result.burst.payload.empty();
     }
 }
 
@@ -97,7 +119,7 @@ void detector_block::process(burst_info& burst)
         run_worker(worker_at(0), current_burst(), done);
     }
     burst = std::move(done.burst);
-    if (done.symbols.empty()) {
+    if (!done.has_header) {
         output_placeholder();
         return;
     }

@@ -32,10 +32,11 @@ protected:
     virtual std::unique_ptr<worker> make_worker() const = 0;
 
 private:
-    /// What is output for a burst. Without a header, the vectors are empty.
+    /// What is output for a burst. The vectors are empty without a header, and if nobody reads them.
     struct detection {
         std::int64_t start = 0;
         burst_info burst;
+        bool has_header = false;
         bool is_hard = false;
         std::vector<gr_complex> symbols;
         std::vector<float> sinr;
@@ -46,6 +47,7 @@ private:
     bool looks_ahead() const final;
     void look_ahead(const std::vector<whole_burst>& bursts) final;
     void restart() final;
+    void on_start(bool unlocked) final;
     worker& worker_at(std::size_t index);
     void run_worker(worker& doer, const whole_burst& given, detection& result) const;
 
@@ -53,6 +55,8 @@ private:
     std::vector<std::unique_ptr<worker>> d_workers;
     std::deque<detection> d_ahead;
     double d_hard_share = 0;
+    /// Only packet_decoder reads the outputs, and it takes a decoded packet from the tag.
+    bool d_feeds_only_decoders = false;
 };
 
 } // namespace gr::chanest

@@ -2,8 +2,9 @@
 #include <gnuradio/chanest/ksp_em_estimator.h>
 
 #include "blocks/burst_block.h"
+#include "blocks/channel_model_tag.h"
 #include "blocks/ksp_symbols_tag.h"
-#include "dsp/ksp/ksp_receiver.h"
+#include "dsp/ksp/quick_ksp_receiver.h"
 
 namespace gr::chanest {
 namespace {
@@ -11,7 +12,7 @@ namespace {
 class ksp_em_estimator_impl : public ksp_em_estimator, public burst_block
 {
 public:
-    ksp_em_estimator_impl(const profile& parameters, int iterations)
+    ksp_em_estimator_impl(const profile& parameters, int iterations, bool quick)
         : gr::block("ksp_em_estimator",
                     io_signature::make(1, 1, parameters.symbol_len() * sizeof(gr_complex)),
                     io_signature::make3(3, 3, parameters.n_occupied * sizeof(gr_complex),
@@ -19,12 +20,15 @@ public:
                                         parameters.n_occupied * sizeof(float))),
           d_receiver(parameters, iterations), d_uses_em(iterations > 0)
     {
+        if (quick && d_uses_em) {
+            d_quick.emplace(d_receiver.layout().format());
+        }
     }
 
 private:
     void process(burst_info& burst) override
     {
-        d_symbols = nullptr;
+        d_samples = {};
         d_removed_cfo_hz = burst.cfo_hz;
         if (!d_receiver.layout().describe(burst, 0)) {
             output_placeholder();
@@ -35,6 +39,12 @@ private:
         const auto response = output<gr_complex>(1, burst.n_symbols);
         const auto error_var = output<float>(2, burst.n_symbols);
         const int n_antennas = burst.n_antennas();
+        if (d_quick && n_antennas == 1 &&
+            d_quick->receive(d_receiver.layout(), symbols, burst,
+                             { carriers, response, error_var })) {
+            d_samples = { burst_samples_key(), to_burst_samples(symbols, 0) };
+            return;
+        }
         const std::size_t n_cells = carriers.size() / n_antennas;
         std::vector<dsp::ksp_estimator::source> sources;
         std::vector<burst_info> measured(n_antennas, burst);
@@ -52,7 +62,7 @@ private:
             burst.set_antenna(a, measured[a].snr_db, measured[a].noise_var);
         }
         if (d_uses_em) {
-            d_symbols = to_ksp_symbols(sources, response);
+            d_samples = { ksp_symbols_key(), to_ksp_symbols(sources, response) };
         }
     }
 
@@ -61,23 +71,24 @@ private:
         burst_block::tag_burst(burst, offset);
         add_item_tag(0, offset, residual_cfo_key(),
                      pmt::from_double(burst.cfo_hz - d_removed_cfo_hz));
-        if (d_symbols) {
-            add_item_tag(0, offset, ksp_symbols_key(), d_symbols);
+        if (d_samples.first) {
+            add_item_tag(0, offset, d_samples.first, d_samples.second);
         }
     }
 
     dsp::ksp_receiver d_receiver;
     const bool d_uses_em;
-    pmt::pmt_t d_symbols;
+    std::optional<dsp::quick_ksp_receiver> d_quick;
+    std::pair<pmt::pmt_t, pmt::pmt_t> d_samples; ///< the tag with which EM can go on
     double d_removed_cfo_hz = 0;
 };
 
 } // namespace
 
-ksp_em_estimator::sptr ksp_em_estimator::make(const chanest::profile& profile, int iterations)
+ksp_em_estimator::sptr ksp_em_estimator::make(const chanest::profile& profile, int iterations, bool quick)
 {
     profile.validate();
-    return gnuradio::make_block_sptr<ksp_em_estimator_impl>(profile, iterations);
+    return gnuradio::make_block_sptr<ksp_em_estimator_impl>(profile, iterations, quick);
 }
 
 } // namespace gr::chanest

@@ -2,9 +2,11 @@
 #include <gnuradio/chanest/polynomial_equalizer.h>
 
 #include "blocks/burst_block.h"
+#include "blocks/channel_model_tag.h"
 #include "blocks/constellation_points.h"
 #include "blocks/detector_block.h"
 #include "blocks/ksp_symbols_tag.h"
+#include "dsp/ksp/ksp_receiver.h"
 #include "dsp/receiver/frame_equalizer.h"
 
 namespace gr::chanest {
@@ -21,7 +23,8 @@ class ksp_worker : public detector_block::worker
 public:
     ksp_worker(const profile& parameters, const link_mode_settings& wanted)
         : d_detector(parameters, wanted.code_aided),
-          d_estimator(d_detector.layout().format(), wanted.smooth), d_max_passes(wanted.max_passes)
+          d_estimator(d_detector.layout().format(), wanted.smooth),
+          d_as_given(d_detector.layout().format().band(), false), d_max_passes(wanted.max_passes)
     {
     }
 
@@ -30,21 +33,62 @@ public:
         if (!d_detector.layout().describe(burst, 0)) {
             return nullptr;
         }
+        const dsp::frame_format& format = d_detector.layout().format();
+        const auto carriers = given.input<gr_complex>(0);
         const auto response = given.input<gr_complex>(1);
-        d_estimator.set(response, given.input<float>(2),
-                        read_ksp_symbols(given.tag(ksp_symbols_key()), d_detector.layout().format(),
-                                         response, burst.n_antennas()));
-        const double level = std::sqrt(dsp::mean_power(response));
-        dsp::burst_detector::conditions known;
-        known.max_passes = d_max_passes;
-        known.level = std::isfinite(level) && burst.n_antennas() == 1 ? level : 0;
-        d_detector.detect(given.input<gr_complex>(0), d_estimator, known, burst);
+        const auto error_var = given.input<float>(2);
+        const auto [samples, _] = read_burst_samples(given.tag(burst_samples_key()),
+                                                     burst.n_symbols * format.symbol_len());
+        if (samples.empty() || !format.is_ksp() || burst.n_antennas() > 1) {
+            iterate(carriers, response, error_var,
+                    read_ksp_symbols(given.tag(ksp_symbols_key()), format, response,
+                                     burst.n_antennas()),
+                    burst);
+            return &d_detector;
+        }
+        d_as_given.set(response, error_var);
+        d_detector.detect(carriers, d_as_given, {}, burst);
+        if (burst.payload.empty()) {
+            const pmt::pmt_t residual = given.tag(residual_cfo_key());
+            burst.cfo_hz -= pmt::is_real(residual) ? pmt::to_double(residual) : 0;
+            start_again(samples, burst);
+        }
         return &d_detector;
     }
 
 private:
+    void iterate(dsp::span<const gr_complex> carriers, dsp::span<const gr_complex> response,
+                 dsp::span<const float> error_var, std::vector<dsp::ksp_estimator::source> sources,
+                 burst_info& burst)
+    {
+        d_estimator.set(response, error_var, std::move(sources));
+        const double level = std::sqrt(dsp::mean_power(response));
+        dsp::burst_detector::conditions known;
+        known.max_passes = d_max_passes;
+        known.level = std::isfinite(level) && burst.n_antennas() == 1 ? level : 0;
+        d_detector.detect(carriers, d_estimator, known, burst);
+    }
+
+    /// Does ksp_em_estimator's full work on a burst for which its quick estimate was not enough.
+    void start_again(dsp::span<const gr_complex> samples, burst_info& burst)
+    {
+        const dsp::frame_format& format = d_detector.layout().format();
+        if (!d_em) {
+            d_em.emplace(format.parameters(), dsp::ksp_em::settings().max_iterations);
+        }
+        d_em->layout().describe(burst, 0);
+        const std::size_t n_cells = burst.n_symbols * format.n_occupied();
+        std::vector<gr_complex> carriers(n_cells);
+        std::vector<gr_complex> response(n_cells);
+        std::vector<float> error_var(n_cells);
+        d_em->receive(samples, burst, { carriers, response, error_var });
+        iterate(carriers, response, error_var, { { samples, d_em->window() } }, burst);
+    }
+
     dsp::burst_detector d_detector;
     dsp::ksp_estimator d_estimator;
+    dsp::smoothed_estimates d_as_given;
+    std::optional<dsp::ksp_receiver> d_em;
     const int d_max_passes;
 };
 

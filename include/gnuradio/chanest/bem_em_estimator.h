@@ -20,8 +20,8 @@ public:
 
     /*!
      * \param memory Let earlier bursts tip the choices on which a burst's own evidence is weak.
-     * \param quick Only demodulate, and take the statistics from the preamble and the pilots'
-     *        correlation. kalman_detector then completes the measurements. It also gets the samples
+     * \param quick Only demodulate, and take the delays from the preamble.
+     *        kalman_detector then completes the measurements. It also gets the samples
      *        in a tag, and does this block's full work on those whose CRC fails.
      */
     static sptr make(const chanest::profile& profile, bool memory = true, bool quick = false);

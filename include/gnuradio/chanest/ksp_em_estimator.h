@@ -17,8 +17,12 @@ class CHANEST_API ksp_em_estimator : virtual public gr::block
 public:
     using sptr = std::shared_ptr<ksp_em_estimator>;
 
-    /// \param iterations The most that a symbol gets, up to 100. Zero uses the pilots alone.
-    static sptr make(const chanest::profile& profile, int iterations = 10);
+    /*!
+     * \param iterations The most that a symbol gets, up to 100. Zero uses the pilots alone.
+     * \param quick Give an easy burst only a Wiener filter on its pilots. polynomial_equalizer gets
+     *        the samples in a tag, and runs EM on those whose CRC fails.
+     */
+    static sptr make(const chanest::profile& profile, int iterations = 10, bool quick = false);
 };
 
 } // namespace gr::chanest

@@ -32,7 +32,7 @@ double jakes_doppler(double kept, int near, int lag)
 
 } // namespace
 
-fading_rate measure_fading(span<const cfloat> response, int width, estimates kind)
+fading_rate measure_fading(span<const cfloat> response, int width, estimates kind, double offset)
 {
     const int n_symbols = response.size() / width;
     std::vector<double> energy_before(n_symbols + 1);
@@ -57,7 +57,8 @@ fading_rate measure_fading(span<const cfloat> response, int width, estimates kin
     }
     const cdouble adjacent = correlation(1);
     if (kind == estimates::smoothed) {
-        result.doppler = result.power > 0 ? jakes_doppler(adjacent.real(), 0, 1) : 0;
+        const double kept = (adjacent * phasor(-offset)).real();
+        result.doppler = result.power > 0 ? jakes_doppler(kept, 0, 1) : 0;
         return result;
     }
     result.power *= std::max(std::abs(adjacent), 0.5);

@@ -20,7 +20,9 @@ enum class estimates {
     independent
 };
 
-/// Measures a frame's channel estimates, a symbol to a row.
-fading_rate measure_fading(span<const cfloat> response, int width, estimates kind);
+/// Measures a frame's channel estimates, a symbol to a row. `offset` is what is known to be left of
+/// the carrier offset in smoothed ones.
+fading_rate measure_fading(span<const cfloat> response, int width, estimates kind,
+                           double offset = 0);
 
 } // namespace gr::chanest::dsp

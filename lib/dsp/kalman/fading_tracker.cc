@@ -143,6 +143,13 @@ double fading_tracker::learn(float noise_var, bool with_offset)
     return found.offset;
 }
 
+void fading_tracker::learn_motion()
+{
+    const doppler_estimate found = d_dynamics.find(d_gains, true);
+    d_offset = found.offset;
+    d_doppler = found.doppler + std::abs(found.offset); // the smoother knows of no offset
+}
+
 void fading_tracker::revise(float noise_var)
 {
     const double before = d_information;

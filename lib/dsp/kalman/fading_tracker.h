@@ -30,6 +30,8 @@ public:
     double learn(float noise_var, bool with_offset);
     /// Uses these statistics instead.
     void assume(const fading_model& statistics, float noise_var);
+    /// After assume(): finds the Doppler and the offset, and allows for both in write().
+    void learn_motion();
 
     /// For the same frame in a later pass: learns if the cells now tell much more, and otherwise
     /// keeps the statistics.
@@ -44,6 +46,8 @@ public:
     fading_model statistics() const;
     const bem_dynamics& dynamics(double doppler) { return d_dynamics.dynamics(doppler); }
     double doppler() const { return d_doppler; }
+    /// As learn_motion() found it, in cycles a symbol.
+    double offset() const { return d_offset; }
     /// With the interference between carriers.
     float noise_var() const { return d_noise_var; }
     /// As learn() left them.
@@ -64,6 +68,7 @@ private:
     doppler_search d_dynamics;
     mode_smoother d_gains;
     double d_doppler = 0;
+    double d_offset = 0;
     float d_noise_var = 0;
     double d_information = 0; ///< in the cells that the statistics are from
 };

@@ -51,10 +51,10 @@ kalman_estimator::kalman_estimator(const resource_grid& grid, int n_antennas)
     }
 }
 
-void kalman_estimator::assume(std::vector<fading_model> statistics, bool fixed)
+void kalman_estimator::assume(std::vector<fading_model> statistics, trust held)
 {
     d_assumed = std::move(statistics);
-    d_is_fixed = fixed;
+    d_trust = held;
 }
 
 void kalman_estimator::estimate(const observation& seen, channel_estimate& channel)
@@ -62,7 +62,7 @@ void kalman_estimator::estimate(const observation& seen, channel_estimate& chann
     for (int a = 0; a < seen.received.n_antennas(); a++) {
         fading_tracker& one = d_trackers[a];
         one.load(seen, seen.pass > 0 ? &channel : nullptr, a);
-        if (seen.pass > 0 && !d_is_fixed) {
+        if (seen.pass > 0 && d_trust == trust::first_pass) {
             one.revise(seen.noise_var[a]);
             continue;
         }
@@ -73,10 +73,14 @@ void kalman_estimator::estimate(const observation& seen, channel_estimate& chann
         fading_model scaled = d_assumed[a];
         copy_scaled(1 / seen.received.level[a], scaled.shapes.data(), scaled.shapes.data(),
                     scaled.shapes.size());
+        scaled.doppler = d_trust == trust::shapes ? one.doppler() : scaled.doppler;
         one.assume(scaled, seen.noise_var[a]);
+        if (d_trust == trust::shapes && seen.pass == 0) {
+            one.learn_motion();
+        }
     }
     write(seen, channel);
-    if (seen.pass == 0 && !d_is_fixed && !seen.grid.pilots_suffice() &&
+    if (seen.pass == 0 && d_trust == trust::first_pass && !seen.grid.pilots_suffice() &&
         seen.grid.training_symbol() >= 0) {
         track(seen, seen.grid.training_symbol(), channel);
     }

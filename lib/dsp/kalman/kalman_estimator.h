@@ -18,9 +18,16 @@ public:
     /// `grid` gives the carriers and the guards' length. Later grids may differ in all else.
     kalman_estimator(const resource_grid& grid, int n_antennas);
 
+    /// How far statistics that are given hold.
+    enum class trust {
+        first_pass, ///< the later passes learn them anew
+        shapes,     ///< throughout, but the first pass finds the Doppler and the offset
+        all
+    };
+
     /// Statistics to start each frame from, on the scale of the cells before they were loaded:
-    /// one for each antenna, or none. With `fixed`, the later passes use them too.
-    void assume(std::vector<fading_model> statistics, bool fixed = false);
+    /// one for each antenna, or none.
+    void assume(std::vector<fading_model> statistics, trust held = trust::first_pass);
 
     void estimate(const observation& seen, channel_estimate& channel) override;
 
@@ -35,7 +42,7 @@ private:
 
     std::deque<fading_tracker> d_trackers; // which point into themselves, and so must not move
     std::vector<fading_model> d_assumed;
-    bool d_is_fixed = false;
+    trust d_trust = trust::first_pass;
 };
 
 } // namespace gr::chanest::dsp

@@ -2,7 +2,6 @@
 #include "dsp/ksp/ksp_receiver.h"
 
 #include "dsp/common/vector_ops.h"
-#include "dsp/grid/fading_rate.h"
 #include "dsp/grid/received_cells.h"
 
 #include <algorithm>
@@ -42,6 +41,19 @@ constexpr float hit_noise = 4;
 constexpr double fast_fading = 0.05;
 
 } // namespace
+
+void report_fading(const fading_rate& seen, double noise_var, const burst_grid& layout,
+                   burst_info& burst)
+{
+    const double band =
+        static_cast<double>(layout.format().n_occupied()) / layout.format().fft_len();
+    burst.snr_db = 10 * std::log10(std::max(seen.power * band / noise_var, 1e-3));
+    burst.cfo_hz += seen.frequency * layout.symbol_rate();
+    burst.doppler_hz = seen.doppler * layout.symbol_rate();
+    if (seen.doppler > fast_fading && burst.cause.empty()) {
+        burst.cause = "the channel changes within a symbol: use the mobile profile";
+    }
+}
 
 ksp_receiver::ksp_receiver(const profile& parameters, int max_iterations)
     : d_layout(parameters), d_format(d_layout.format()), d_max_iterations(max_iterations),
@@ -221,17 +233,8 @@ void ksp_receiver::receive(span<const cfloat> symbols, burst_info& burst, const 
     burst.noise_var = std::max(noise_on_pilots(out, n_symbols), least_noise);
     burst.iterations = static_cast<double>(iterations) / std::max(n_symbols - n_leading, 1);
 
-    const double noise_var = burst.noise_var / d_em.noise_gain(d_taps.size());
-    const fading_rate seen =
-        measure_fading(out.response, d_format.n_occupied(), estimates::independent);
-    const double symbol_rate = d_layout.symbol_rate();
-    const double band = static_cast<double>(d_format.n_occupied()) / d_format.fft_len();
-    burst.snr_db = 10 * std::log10(std::max(seen.power * band / noise_var, 1e-3));
-    burst.cfo_hz += seen.frequency * symbol_rate;
-    burst.doppler_hz = seen.doppler * symbol_rate;
-    if (seen.doppler > fast_fading && burst.cause.empty()) {
-        burst.cause = "the channel changes within a symbol: use the mobile profile";
-    }
+    report_fading(measure_fading(out.response, d_format.n_occupied(), estimates::independent),
+                  burst.noise_var / d_em.noise_gain(d_taps.size()), d_layout, burst);
 }
 
 } // namespace gr::chanest::dsp

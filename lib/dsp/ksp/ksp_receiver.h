@@ -3,6 +3,7 @@
 
 #include <gnuradio/chanest/burst_info.h>
 
+#include "dsp/grid/fading_rate.h"
 #include "dsp/ksp/ksp_pilot_estimator.h"
 #include "dsp/ksp/windowed_em.h"
 #include "dsp/link/burst_grid.h"
@@ -10,6 +11,10 @@
 #include <map>
 
 namespace gr::chanest::dsp {
+
+/// Writes a KSP burst's measurements. `noise_var` is that of a sample.
+void report_fading(const fading_rate& seen, double noise_var, const burst_grid& layout,
+                   burst_info& burst);
 
 /// Runs the pilot-only estimate and EM over each symbol of a burst.
 ///

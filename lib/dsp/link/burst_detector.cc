@@ -37,12 +37,12 @@ void burst_detector::detect(span<const cfloat> cells, channel_estimator& estimat
     frame_job job{ d_layout.grid(), cells, estimator };
     job.decoder = whole ? &d_codec : nullptr;
     job.noise_var = d_noise_var;
-    job.noise_has_leakage = given.noise_has_leakage;
+    job.is_quick = given.is_quick;
     job.level = given.level;
     job.doppler = given.doppler;
     job.max_passes = whole ? given.max_passes : 1;
     burst.payload.clear();
-    if (d_receiver->receive(job) || (whole && receive_without_one(job))) {
+    if (d_receiver->receive(job) || (whole && !given.is_quick && receive_without_one(job))) {
         burst.payload.assign(d_codec.packet().begin(), d_codec.packet().end());
     }
 }

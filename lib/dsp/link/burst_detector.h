@@ -17,7 +17,7 @@ public:
     struct conditions {
         double doppler = 0;
         float level = 0;
-        bool noise_has_leakage = false;
+        bool is_quick = false;
         int max_passes = 1;
     };
 

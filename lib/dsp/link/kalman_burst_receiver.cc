@@ -9,6 +9,10 @@ namespace {
 /// In cycles a symbol. Past this, pilots sample the fading too sparsely to follow it well.
 constexpr double max_tracked_doppler = 0.3;
 
+/// QAM needs the interference between carriers cancelled, which the quick statistics are good
+/// enough for. Where QPSK fails, noise is the cause, and only better statistics help.
+constexpr int quick_qam_passes = 3;
+
 /// Sets the burst's noise and SNR from those of each antenna.
 void report_noise(span<const float> noise_var, span<const double> snr, burst_info& burst)
 {
@@ -55,18 +59,24 @@ void kalman_burst_receiver::detect(span<const cfloat> cells, std::vector<fading_
     burst_detector::conditions given;
     given.doppler = models[burst.best_antenna()].doppler;
     given.max_passes = d_settings.max_passes;
-    given.noise_has_leakage = is_quick;
+    given.is_quick = is_quick;
+    if (is_quick) {
+        const bool is_dense = d_detector.layout().fields().scheme.constellation() > modulation::qpsk;
+        given.max_passes = std::min(given.max_passes, is_dense ? quick_qam_passes : 1);
+    }
     const auto is_empty = [](const fading_model& model) { return model.shapes.empty(); };
     if (std::any_of(models.begin(), models.end(), is_empty)) {
         models.clear();
     }
-    d_kalman->assume(std::move(models));
+    using trust = kalman_estimator::trust;
+    const trust held = is_quick && !models.empty() ? trust::shapes : trust::first_pass;
+    d_kalman->assume(std::move(models), held);
     channel_estimator& kalman = *d_kalman;
     d_detector.detect(cells, d_settings.one_tap ? d_linear : kalman, given, burst);
     burst.iterations = d_detector.n_passes();
 }
 
-void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst) const
+void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst)
 {
     const iterative_receiver& result = d_detector.result();
     const resource_grid& grid = d_detector.layout().grid();
@@ -79,8 +89,11 @@ void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst)
     }
     report_noise(noise_var, span<const double>(snr).subspan(0, n_antennas), burst);
     const span<const cfloat> response = result.channel().response().plane(burst.best_antenna());
-    burst.doppler_hz = measure_fading(response, grid.width(), estimates::smoothed).doppler *
-                       d_detector.layout().symbol_rate();
+    const double offset = d_kalman->tracker(burst.best_antenna()).offset();
+    const double symbol_rate = d_detector.layout().symbol_rate();
+    burst.cfo_hz += offset * symbol_rate;
+    burst.doppler_hz =
+        measure_fading(response, grid.width(), estimates::smoothed, offset).doppler * symbol_rate;
 }
 
 void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading_model> models,

@@ -37,7 +37,7 @@ public:
 private:
     void detect(span<const cfloat> cells, std::vector<fading_model> models, bool is_quick,
                 burst_info& burst);
-    void measure(span<const cfloat> cells, burst_info& burst) const;
+    void measure(span<const cfloat> cells, burst_info& burst);
 
     settings d_settings;
     burst_detector d_detector;

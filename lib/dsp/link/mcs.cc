@@ -58,6 +58,13 @@ const std::vector<std::string>& mcs::names()
 
 modulation mcs::constellation() const { return mcs_table[index].constellation; }
 mcs::fraction mcs::rate() const { return mcs_table[index].rate; }
+double mcs::least_snr() const
+{
+    const auto [numerator, denominator] = rate();
+    const double bits = dsp::constellation(constellation()).bits();
+    return std::exp2(bits * numerator / denominator) - 1;
+}
+
 std::string mcs::name() const { return names()[index]; }
 
 std::optional<mcs> mcs::find(const std::string& name)

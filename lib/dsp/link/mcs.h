@@ -20,6 +20,8 @@ struct mcs {
 
     modulation constellation() const;
     fraction rate() const;
+    /// The SINR on a carrier at which Shannon's capacity equals the bits that it carries.
+    double least_snr() const;
     bool is_ldpc() const { return index >= n_convolutional; }
     /// Such as "qpsk-1/2" or "qpsk-ldpc-1/2".
     std::string name() const;

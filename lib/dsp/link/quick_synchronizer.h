@@ -1,41 +1,40 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/link/burst_grid.h"
+#include "dsp/link/presumed_paths.h"
 #include "dsp/receiver/frame_synchronizer.h"
 
 #include <map>
 
 namespace gr::chanest::dsp {
 
-/// Stands in for frame_synchronizer on a burst of the link, at a tenth of the cost. It learns
-/// nothing by likelihood: the paths are spread evenly over the span that the preamble showed, the
-/// offset is that of the prefixes, and the Doppler comes from the pilots' correlation.
+/// Stands in for frame_synchronizer on a burst of the link, at a tenth of the cost. It searches for
+/// nothing: the paths are the presumed ones, and the offset is that of the prefixes.
 class quick_synchronizer
 {
 public:
-    /// With `memory`, the Doppler is averaged over the last few bursts.
-    quick_synchronizer(const resource_grid& grid, bool memory);
+    explicit quick_synchronizer(const resource_grid& grid);
 
-    /// `samples` is [antenna][sample], and `cells` [antenna][symbol][position]. The paths are in
-    /// samples after the start of the prefix. The pilots must keep their carriers from symbol to
-    /// symbol. Returns the offset that was removed, in cycles a sample.
-    double synchronize(const resource_grid& grid, span<const cfloat> samples, double first_path,
-                       double last_path, span<cfloat> cells);
+    /// `samples` is [antenna][sample], and `cells` [antenna][symbol][position]. Returns the offset
+    /// that was removed, in cycles a sample.
+    double synchronize(const burst_grid& layout, const burst_info& burst,
+                       span<const cfloat> samples, span<cfloat> cells);
 
-    /// For each antenna, on the scale of the cells.
+    /// For each antenna, on the scale of the cells. The Doppler is left at zero.
     const std::vector<fading_model>& statistics() const { return d_statistics; }
 
 private:
-    double measure_doppler(const resource_grid& grid, span<const cfloat> cells);
-    const std::vector<cfloat>& shapes_for(const resource_grid& grid, int first, int last);
+    struct modes {
+        std::vector<cfloat> shapes;
+        std::vector<double> powers; ///< each the most of its own and all later ones
+    };
 
-    bool d_memory;
+    const modes& modes_for(const resource_grid& grid, const presumed_paths& paths);
+
     demodulator d_demodulator;
-    /// By the first path and the last, for grids of d_n_symbols.
-    std::map<std::pair<int, int>, std::vector<cfloat>> d_shapes;
+    std::map<presumed_paths, modes> d_modes; ///< for grids of d_n_symbols
     int d_n_symbols = 0;
-    std::vector<cfloat> d_pilots;
-    std::optional<double> d_usual_doppler;
     std::vector<fading_model> d_statistics;
 };
 

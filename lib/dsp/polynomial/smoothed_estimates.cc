@@ -8,15 +8,17 @@
 namespace gr::chanest::dsp {
 namespace {
 
-/// Scales a row's response, and writes its error variance. Both are zero where either is unusable.
-CHANEST_SIMD void scale_usable(float gain, const float* given_var, float var_gain, int width,
-                               cfloat* response, float* error_var)
+/// Scales a row's response and error variance. Both are zero where either is unusable. `given` may
+/// be `response`.
+CHANEST_SIMD void scale_usable(const cfloat* given, float gain, const float* given_var,
+                               float var_gain, int width, cfloat* response, float* error_var)
 {
+    const float* given_parts = as_floats(given);
     float* parts = as_floats(response);
 #pragma omp simd
     for (std::ptrdiff_t n = 0; n < width; n++) {
-        const float re = gain * parts[2 * n];
-        const float im = gain * parts[2 * n + 1];
+        const float re = gain * given_parts[2 * n];
+        const float im = gain * given_parts[2 * n + 1];
         const float variance = var_gain * given_var[n];
         // One comparison, which NaN and infinity also fail: GCC does not vectorise two.
         const bool usable = variance + 0 * (variance + re * re + im * im) >= 0;
@@ -68,10 +70,16 @@ void smoothed_estimates::estimate_antenna(const observation& seen, int antenna,
     const int n_symbols = seen.grid.n_symbols();
     const int first_row = antenna * n_symbols;
     const float gain = 1 / seen.received.level[antenna];
+    if (!d_smooth) {
+        scale_usable(d_response.row(first_row, d_width).data(), gain,
+                     d_error_var.row(first_row, d_width).data(), gain * gain, n_symbols * d_width,
+                     channel.basis[0].row(antenna, 0), channel.error_var.row(antenna, 0));
+        return;
+    }
     for (int next = 0; next < n_symbols;) {
         const smoothing_window window = polynomial_smoother::window_for(next, n_symbols);
         const float error_var = load(first_row + window.first, window.size);
-        const bool smooth = d_smooth && error_var > 0;
+        const bool smooth = error_var > 0;
         if (smooth) {
             d_smoother.smooth(d_window.re(0), window.size, error_var);
         }
@@ -81,7 +89,7 @@ void smoothed_estimates::estimate_antenna(const observation& seen, int antenna,
             (smooth ? d_smoother.fitted() : d_window)
                 .store(row, { response, std::size_t(d_width) });
             const float kept = smooth ? d_smoother.error_var(row) / error_var : 1;
-            scale_usable(gain, d_error_var.row(first_row + next, d_width).data(),
+            scale_usable(response, gain, d_error_var.row(first_row + next, d_width).data(),
                          kept * gain * gain, d_width, response,
                          channel.error_var.row(antenna, next));
         }

@@ -122,13 +122,13 @@ void iterative_receiver::first_pass(const frame_job& job)
         const float level = d_received.level[a];
         d_noise_var[a] = std::clamp(job.noise_var[a] / level / level, least_noise, most_noise);
         d_disturbance[a] =
-            d_noise_var[a] + (job.noise_has_leakage ? 0 : job.grid.leakage(job.doppler));
+            d_noise_var[a] + (job.is_quick ? 0 : job.grid.leakage(job.doppler));
     }
 
     const observation seen{ job.grid, d_received, d_sent, d_disturbance };
     job.estimator.estimate(seen, d_channel);
     for (int a = 0; a < n_antennas; a++) {
-        if (job.noise_var.empty() || job.noise_has_leakage) {
+        if (job.noise_var.empty() || job.is_quick) {
             d_noise_var[a] = d_equalizer.noise_alone(seen, d_channel, a, d_channel.noise_var[a]);
         } else if (d_channel.n_basis == 1) {
             d_noise_var[a] = d_disturbance[a];
@@ -175,7 +175,7 @@ void iterative_receiver::next_pass(const frame_job& job)
 bool iterative_receiver::check_and_decode(const frame_job& job)
 {
     const auto decodes = [&] { return job.decoder && job.decoder->decode(soft_bits(job.grid)); };
-    return decodes() || (d_monitor.check(job.grid, d_equalized) && decodes());
+    return decodes() || (!job.is_quick && d_monitor.check(job.grid, d_equalized) && decodes());
 }
 
 bool iterative_receiver::receive(const frame_job& job)

@@ -16,7 +16,9 @@ struct frame_job {
     /// For each antenna, on the scale of the cells and without the interference between carriers.
     /// If it is empty, the estimator must find it.
     span<const float> noise_var = {};
-    bool noise_has_leakage = false; ///< then it includes that interference after all
+    /// A first try, which a thorough one follows if it fails. Its noise is the preamble's, which
+    /// includes that interference after all, and no word is decoded twice in a pass.
+    bool is_quick = false;
     double doppler = 0;   ///< cycles a symbol, if known: it tells how much interference to expect
     int timing_shift = 0; ///< as received_cells has it
     float level = 0;      ///< the RMS of the channel, if known
