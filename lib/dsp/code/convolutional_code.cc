@@ -73,9 +73,9 @@ inline void add_compare_select(std::int16_t first, std::int16_t second, std::int
     for (int v = 0; v < n_vectors / 2; ++v) {
         const state_metrics branch = (coded_bit(16 * v, 0) ? -branches[0] : branches[0]) +
                                      (coded_bit(16 * v, 1) ? -branches[1] : branches[1]);
-        const state_metrics upper = metrics[v + n_vectors / 2] + decision;
-        const state_metrics even = larger(metrics[v] + branch, upper - branch);
-        const state_metrics odd = larger(metrics[v] - branch, upper + branch);
+        const state_metrics upper = metrics[v + n_vectors / 2];
+        const state_metrics even = larger(metrics[v] + branch, upper + (decision - branch));
+        const state_metrics odd = larger(metrics[v] - branch, upper + (decision + branch));
         next[2 * v] = __builtin_shufflevector(even, odd, 0, 8, 1, 9, 2, 10, 3, 11);
         next[2 * v + 1] = __builtin_shufflevector(even, odd, 4, 12, 5, 13, 6, 14, 7, 15);
     }
@@ -93,8 +93,12 @@ CHANEST_SIMD void run_trellis(const std::int16_t* levels, int n_groups, int n_sk
     std::fill_n(metrics, n_vectors, state_metrics{} + excluded_metric * metric_unit);
     metrics[0][0] = 0;
     for (int group = 0; group < n_groups; ++group, n_skipped = 0) {
-        for (int step = n_skipped; step < group_steps; ++step, levels += 2) {
-            add_compare_select(levels[0], levels[1], metric_unit / 2 >> step, metrics);
+#pragma GCC unroll 4
+        for (int step = 0; step < group_steps; ++step) {
+            if (step >= n_skipped) {
+                add_compare_select(levels[0], levels[1], metric_unit / 2 >> step, metrics);
+                levels += 2;
+            }
         }
         const std::int16_t origin = metrics[0][0] & -metric_unit;
 #pragma GCC unroll 8

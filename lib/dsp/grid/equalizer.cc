@@ -22,6 +22,30 @@ float slope_power(const channel_estimate& channel, int antenna)
     return channel.n_basis > 1 ? mean_power(channel.basis[1].plane(antenna)) : 0;
 }
 
+/// Turns a known symbol's `leakage` into its residual. Adds the squared differences between
+/// neighbouring carriers' residuals to `sum`, and what they would be in noise of 1 to `count`.
+CHANEST_SIMD void add_differences(const symbol_view& symbol, const cfloat* x, int width,
+                                  cfloat* leakage, double& sum, double& count)
+{
+    const cfloat* received = symbol.received;
+    const cfloat* response = symbol.basis[0];
+    const float* weight = symbol.weight;
+#pragma omp simd
+    for (int n = 0; n < width; n++) {
+        set_iq(leakage, n, iq_at(received, n) - iq_at(leakage, n) - iq_at(response, n) * iq_at(x, n));
+    }
+    float squares = 0;
+    float energies = 0;
+#pragma omp simd reduction(+ : squares, energies)
+    for (int n = 1; n < width; n++) {
+        const float heard = weight[n] * weight[n - 1] > 0 ? 1 : 0;
+        squares += heard * power(iq_at(leakage, n) * iq_at(x, n - 1) - iq_at(leakage, n - 1) * iq_at(x, n));
+        energies += heard * (power(iq_at(x, n)) + power(iq_at(x, n - 1)));
+    }
+    sum += squares;
+    count += energies;
+}
+
 } // namespace
 
 equalizer::equalizer(const carrier_map& band)
@@ -146,13 +170,7 @@ float equalizer::noise_alone(const observation& seen, const channel_estimate& ch
         const cfloat* x = grid.known(k);
         cfloat* residual = d_symbols.data();
         d_equalizer.leakage(symbol, x, residual);
-        for (int n = 0; n < grid.width(); n++) {
-            residual[n] = symbol.received[n] - residual[n] - symbol.basis[0][n] * x[n];
-            if (n > 0 && symbol.weight[n] * symbol.weight[n - 1] > 0) {
-                sum += power(residual[n] * x[n - 1] - residual[n - 1] * x[n]);
-                count += power(x[n]) + power(x[n - 1]);
-            }
-        }
+        add_differences(symbol, x, grid.width(), residual, sum, count);
     }
     // Without such a symbol, both terms of the difference are rough. Later passes measure anew.
     constexpr float least_share = 0.25f;

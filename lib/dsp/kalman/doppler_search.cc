@@ -96,7 +96,7 @@ double doppler_search::likelihood(const mode_smoother& gains, int index, double 
 {
     std::optional<double>& cached = d_likelihoods[index];
     if (!cached) {
-        cached = gains.log_likelihood(model(index), offset);
+        cached = gains.log_likelihood(model(index), offset, d_n_modes);
     }
     return *cached;
 }
@@ -124,7 +124,7 @@ double doppler_search::best_offset(const mode_smoother& gains, double start)
 {
     const bem_dynamics& now = model(d_best);
     const double step = offset_step * now.doppler;
-    const auto score = [&](int steps) { return gains.log_likelihood(now, start + steps * step); };
+    const auto score = [&](int steps) { return gains.log_likelihood(now, start + steps * step, d_n_modes); };
     double before = score(-1);
     double middle = likelihood(gains, d_best, start);
     double after = score(1);
@@ -161,8 +161,9 @@ bool doppler_search::is_aliased(const mode_smoother& gains, double offset)
     return d_best != resolved;
 }
 
-doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offset)
+doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offset, int n_modes)
 {
+    d_n_modes = n_modes;
     doppler_estimate estimate;
     d_likelihoods.assign(d_models.size(), std::nullopt);
     // Faster fading would alias. A model of it fits anything, a wrong offset too, so it comes last.
@@ -173,7 +174,7 @@ doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offs
     if (with_offset) {
         // Across gaps between pilots, fast fading can turn the mean rotation right round.
         const double rough = mean_rotation(gains);
-        const double at_zero = gains.log_likelihood(model(d_best), 0);
+        const double at_zero = gains.log_likelihood(model(d_best), 0, d_n_modes);
         if (likelihood(gains, d_best, rough) > at_zero + default_slope) {
             estimate.offset = rough;
         } else {

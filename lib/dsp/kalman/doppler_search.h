@@ -22,8 +22,8 @@ public:
     explicit doppler_search(double duty);
 
     /// Without `with_offset`, the offset is taken as zero. With it, the offset must be within half
-    /// the rate at which pilots come.
-    doppler_estimate find(const mode_smoother& gains, bool with_offset);
+    /// the rate at which pilots come. Only the first `n_modes` count: more add little but time.
+    doppler_estimate find(const mode_smoother& gains, bool with_offset, int n_modes = 8);
 
     /// Makes later searches favour the Doppler just found, where their own evidence is weak.
     void remember();
@@ -44,6 +44,7 @@ private:
     double d_duty;
     std::vector<std::optional<bem_dynamics>> d_models; ///< each made on first use
     std::vector<std::optional<double>> d_likelihoods;  ///< at the offset now tried
+    int d_n_modes = 0;
     int d_best = 0;
     int d_fastest = 0;
     std::optional<double> d_usual; ///< the running mean of earlier bursts' rung

@@ -145,7 +145,8 @@ double fading_tracker::learn(float noise_var, bool with_offset)
 
 void fading_tracker::learn_motion()
 {
-    const doppler_estimate found = d_dynamics.find(d_gains, true);
+    constexpr int n_modes = 4; // as many as the smoother's vectors hold
+    const doppler_estimate found = d_dynamics.find(d_gains, true, n_modes);
     d_offset = found.offset;
     d_doppler = found.doppler + std::abs(found.offset); // the smoother knows of no offset
 }

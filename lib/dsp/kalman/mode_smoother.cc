@@ -103,13 +103,13 @@ void mode_smoother::resize(int n_symbols, int n_modes)
     d_measurements.assign((n_modes + lanes - 1) / lanes * n_symbols, measurement{});
 }
 
-CHANEST_SIMD double mode_smoother::log_likelihood(const bem_dynamics& dynamics, double offset) const
+CHANEST_SIMD double mode_smoother::log_likelihood(const bem_dynamics& dynamics, double offset, int n_modes) const
 {
     const belief::matrix transition = belief::copy(dynamics.transition);
     const belief::matrix noise = belief::copy(dynamics.process_noise);
     const cdouble turn = phasor(-offset);
     double sum = 0;
-    for (int group = 0; group * lanes < std::min(d_n_modes, 8); group++) {
+    for (int group = 0; group * lanes < std::min(d_n_modes, n_modes); group++) {
         belief now = belief::stationary();
         cdouble rotation = 1;
         // Six steps of four variances cannot overflow, and one logarithm then does for them all.

@@ -50,9 +50,9 @@ public:
                  slot.amplitude[mode % lanes] };
     }
 
-    /// Of the first eight modes, up to a constant, if all gains also turn by `offset` cycles a
+    /// Of the first `n_modes`, up to a constant, if all gains also turn by `offset` cycles a
     /// symbol.
-    double log_likelihood(const bem_dynamics& dynamics, double offset) const;
+    double log_likelihood(const bem_dynamics& dynamics, double offset, int n_modes) const;
 
     void smooth(const bem_dynamics& dynamics);
 

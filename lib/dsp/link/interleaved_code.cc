@@ -52,12 +52,19 @@ void interleaved_convolutional::plan(const shape& sizes)
     const bool punctured = is_punctured(sizes.scheme);
     d_source.resize(n_slots);
     d_coded.resize(n_coded);
-    int slot = 0;
-    for (int placed = 0, coded = 0; placed < n_slots; coded = (coded + 1) % n_coded) {
-        if (!punctured || survives_puncturing(coded)) {
+    d_coded_llr.resize(n_coded);
+    d_first_slots.assign(n_coded, 0);
+    d_punctured.clear();
+    d_repeats.clear();
+    for (int placed = 0, slot = 0, turn = 0; placed < n_slots || turn < n_coded; ++turn) {
+        const int coded = turn % n_coded;
+        if (placed < n_slots && (!punctured || survives_puncturing(coded))) {
             d_source[slot] = coded;
+            (turn < n_coded ? d_first_slots[coded] : d_repeats.emplace_back()) = slot;
             slot = (slot + stride) % n_slots;
             ++placed;
+        } else if (turn < n_coded) {
+            d_punctured.push_back(coded);
         }
     }
 }
@@ -70,8 +77,11 @@ void interleaved_convolutional::encode(span<const std::uint8_t> bits, span<std::
 
 void interleaved_convolutional::decode(span<const float> llr, span<std::uint8_t> bits)
 {
-    d_coded_llr.assign(d_coded.size(), 0);
-    for (std::size_t slot = 0; slot < d_source.size(); ++slot) {
+    gather(llr.data(), d_first_slots, d_coded_llr.data());
+    for (const int coded : d_punctured) {
+        d_coded_llr[coded] = 0;
+    }
+    for (const int slot : d_repeats) {
         d_coded_llr[d_source[slot]] += llr[slot];
     }
     d_code.decode(d_coded_llr, bits);

@@ -52,6 +52,11 @@ private:
     convolutional_code d_code;
     /// For each slot, its index in the encoder's output.
     std::vector<std::int32_t> d_source;
+    /// The other way round: each coded bit's first slot, the bits that have none, and the slots that
+    /// repeat one.
+    std::vector<std::int32_t> d_first_slots;
+    std::vector<std::int32_t> d_punctured;
+    std::vector<std::int32_t> d_repeats;
     std::vector<std::uint8_t> d_coded;
     std::vector<float> d_coded_llr;
     std::vector<std::uint8_t> d_last_guess;
