@@ -14,6 +14,13 @@ parameters:
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: quick
+  label: Quick estimate first
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: symbols
@@ -30,7 +37,7 @@ asserts:
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.bem_em_estimator(chanest.load_profile(${profile}), ${memory})
+  make: chanest.bem_em_estimator(chanest.load_profile(${profile}), ${memory}, ${quick})
 
 documentation: |-
   Estimates each burst's carrier offset, Doppler, delay profile and noise, after Simon, Ros, Hijazi
@@ -42,5 +49,8 @@ documentation: |-
   "channel_model" tags.
 
   Learn from earlier bursts: lets them tip the choices on which a burst's own evidence is weak.
+
+  Quick estimate first: leaves the search for delays to the Kalman Detector, which makes it only
+  for a burst whose CRC fails.
 
 file_format: 1

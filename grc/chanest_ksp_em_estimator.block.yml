@@ -12,6 +12,13 @@ parameters:
   label: Most iterations
   dtype: int
   default: '10'
+- id: quick
+  label: Quick estimate first
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: symbols
@@ -35,7 +42,7 @@ asserts:
 
 templates:
   imports: from gnuradio import chanest
-  make: chanest.ksp_em_estimator(chanest.load_profile(${profile}), ${iterations})
+  make: chanest.ksp_em_estimator(chanest.load_profile(${profile}), ${iterations}, ${quick})
 
 documentation: |-
   Estimates each symbol's channel from its pilots, then by expectation-maximisation on its soft
@@ -44,6 +51,9 @@ documentation: |-
 
   Most iterations: a symbol stops earlier once iterating no longer helps. Zero uses the pilots
   alone.
+
+  Quick estimate first: gives an easy burst only a Wiener filter on its pilots. The Polynomial
+  Equalizer runs EM if its CRC fails.
 
   Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 

@@ -37,8 +37,11 @@ class bem_em_estimator(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_
     Estimates each burst's offset, Doppler, delay profile and noise, and gives its carriers.
 
     With `memory`, earlier bursts tip the choices on which a burst's own evidence is weak.
+    With `quick`, kalman_detector does most of that, and only if the CRC fails.
     """
-    def __init__(self, profile: profile | str, memory: bool = True) -> None: ...
+    def __init__(
+        self, profile: profile | str, memory: bool = True, quick: bool = False
+    ) -> None: ...
 
 class burst_sync(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
     """
@@ -234,13 +237,16 @@ class kalman_detector(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_b
         max_passes: int = 6,
         one_tap: bool = False,
         code_aided: bool = True,
+        threads: int = 0,
     ) -> None: ...
 
 class ksp_em_estimator(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
     """
     Estimates each KSP-OFDM symbol's channel by EM. Gives the carriers, the estimate and its error variance.
     """
-    def __init__(self, profile: profile | str, iterations: int = 10) -> None: ...
+    def __init__(
+        self, profile: profile | str, iterations: int = 10, quick: bool = False
+    ) -> None: ...
 
 class ksp_framer(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
     """
@@ -310,6 +316,7 @@ class polynomial_equalizer(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.ba
         smooth: bool = True,
         max_passes: int = 6,
         code_aided: bool = True,
+        threads: int = 0,
     ) -> None:
         """
         Link mode: smooths the estimates of ksp_em_estimator, for packet_decoder.

@@ -12,7 +12,7 @@ namespace {
 /// room for a fade. Above the upper bound, the error of the presumed paths would pass for noise in
 /// the measurements.
 constexpr double easy_margin_db = 8;
-constexpr double easy_snr_ceiling_db = 28;
+constexpr double easy_snr_ceiling_db = 26;
 
 /// A line follows the fading to -35 dB for this many of its cycles each way. With fewer than two
 /// symbols in that reach, or more than eight, it gains little.
@@ -115,7 +115,17 @@ void quick_ksp_receiver::demodulate(const resource_grid& grid, span<const cfloat
     }
 }
 
-float quick_ksp_receiver::smooth_pilots(int n_symbols, int reach)
+float quick_ksp_receiver::pilot_noise()
+{
+    // Fading drops out of second differences, which have six times the noise.
+    const int count = d_pilots.size() - 2 * d_stride;
+    d_smoothed.assign(d_pilots.begin(), d_pilots.begin() + count);
+    add_scaled(-2, &d_pilots[d_stride], d_smoothed.data(), count);
+    add_scaled(1, &d_pilots[2 * d_stride], d_smoothed.data(), count);
+    return energy(d_smoothed.data(), count) * d_stride / (6.0f * count * d_format.n_pilots());
+}
+
+void quick_ksp_receiver::smooth_pilots(int n_symbols, int reach)
 {
     d_smoothed.resize(d_pilots.size());
     d_kept.resize(n_symbols);
@@ -123,7 +133,6 @@ float quick_ksp_receiver::smooth_pilots(int n_symbols, int reach)
     const float middle = (count - 1) / 2.0f;
     const float moment = count * (count * count - 1) / 12.0f;
     d_weights.resize(count);
-    float freedom = 0;
     for (int k = 0; k < n_symbols; k++) {
         const int first = std::clamp(k - reach, 0, n_symbols - count);
         const float lever = (k - first - middle) / moment;
@@ -133,10 +142,7 @@ float quick_ksp_receiver::smooth_pilots(int n_symbols, int reach)
         weigh_rows(d_weights, false, &d_pilots[first * d_stride], d_stride, d_stride,
                    &d_smoothed[k * d_stride]);
         d_kept[k] = d_weights[k - first].real();
-        freedom += 1 - d_kept[k];
     }
-    add_scaled(-1, d_smoothed.data(), d_pilots.data(), d_pilots.size());
-    return energy(d_pilots.data(), d_pilots.size()) / (freedom * d_format.n_pilots());
 }
 
 bool quick_ksp_receiver::receive(const burst_grid& layout, span<const cfloat> symbols,
@@ -160,8 +166,8 @@ bool quick_ksp_receiver::receive(const burst_grid& layout, span<const cfloat> sy
     if (!(reach >= least_reach)) {
         return false;
     }
-    const float noise_var = std::max(
-        smooth_pilots(grid.n_symbols(), std::min<double>(reach, most_reach)), least_noise);
+    const float noise_var = std::max(pilot_noise(), least_noise);
+    smooth_pilots(grid.n_symbols(), std::min<double>(reach, most_reach));
 
     const int width = grid.width();
     for (int k = 0; k < grid.n_symbols(); k++) {

@@ -33,8 +33,9 @@ private:
     const wiener_filter& filter_for(const presumed_paths& paths);
     void demodulate(const resource_grid& grid, span<const cfloat> symbols,
                     const wiener_filter& filter, span<cfloat> carriers);
-    /// Fits each line to the symbols within `reach`. Returns the noise variance that they leave.
-    float smooth_pilots(int n_symbols, int reach);
+    float pilot_noise();
+    /// Fits each line to the symbols within `reach`.
+    void smooth_pilots(int n_symbols, int reach);
 
     const frame_format& d_format;
     const int d_stride; ///< of the rows of pilots

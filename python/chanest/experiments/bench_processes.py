@@ -2,9 +2,9 @@
 """The speed and memory of whole receiving processes: `chanest rx` and the peers."""
 
 import itertools
-import json
 import logging
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -179,8 +179,8 @@ def _time_process(command: Sequence[object], one_core: bool = False) -> Usage:
 
 def _chanest_rx(name: str, case: Scenario, n_packets: int, stem: Path) -> Contender:
     profile = load_profile(name)
-    sent, clean, heard, output, report = (
-        stem.with_suffix(suffix) for suffix in (".bin", ".tx.cf32", ".cf32", ".out", ".jsonl")
+    sent, clean, heard, output = (
+        stem.with_suffix(suffix) for suffix in (".bin", ".tx.cf32", ".cf32", ".out")
     )
     sent.write_bytes(seeded_rng("file").bytes(n_packets * Scenario.packet_size))
     gap = 16
@@ -191,11 +191,11 @@ def _chanest_rx(name: str, case: Scenario, n_packets: int, stem: Path) -> Conten
 
     def command(recording: Path) -> Sequence[object]:
         output.unlink(missing_ok=True)
-        options = ["--profile", name, "--antennas", case.antennas, "--report", report]
-        return [*CHANEST, "rx", recording, output, *options]
+        return [*CHANEST, "rx", recording, output, "--profile", name, "--antennas", case.antennas]
 
-    def count_delivered(_: Usage) -> int:
-        return sum(json.loads(line)["crc_ok"] for line in report.read_text().splitlines())
+    def count_delivered(usage: Usage) -> int:
+        summary = re.search(r"(\d+) bursts? (\d+) of", "".join(usage.stdout).replace(",", ""))
+        return int(summary[1]) - int(summary[2]) if summary else 0
 
     label = f"`{name}`, " + describe(case).removeprefix("Vehicular A, ")
     return Contender(label, command, count_delivered, heard, len(bursts), case.antennas)
