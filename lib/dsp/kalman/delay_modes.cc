@@ -65,10 +65,15 @@ double delay_spread(const carrier_map& band, span<const cfloat> shapes)
     return radians * band.fft_len() / (2 * pi);
 }
 
+void delay_modes::set_as_given(span<const cfloat> shapes, const measurements& cells)
+{
+    set_shapes(shapes);
+    d_seen.set(this->shapes(), cells);
+}
+
 void delay_modes::set(span<const cfloat> shapes, const measurements& cells)
 {
-    set_shapes({ shapes.begin(), shapes.end() });
-    d_seen.set(this->shapes(), cells);
+    set_as_given(shapes, cells);
     decorrelate(cells, {});
 }
 
@@ -210,7 +215,7 @@ void delay_modes::decorrelate(const measurements& cells, span<const cdouble> wei
                    &mixed[m * width]);
     }
     mixed.resize(count * width);
-    set_shapes(std::move(mixed));
+    set_shapes(mixed);
     d_seen.set(shapes(), cells);
 }
 
@@ -248,15 +253,15 @@ void delay_modes::rescale(span<const float> ratios)
     }
     d_seen.grams.resize(end - d_seen.grams.data());
     d_seen.size = kept.size();
-    set_shapes(std::move(shapes));
+    set_shapes(shapes);
 }
 
-void delay_modes::set_shapes(std::vector<cfloat> shapes)
+CHANEST_SIMD void delay_modes::set_shapes(span<const cfloat> shapes)
 {
     d_powers.resize(shapes.size());
+    d_shapes.resize(shapes.size() + padded_width(1));
+    std::copy(shapes.begin(), shapes.end(), d_shapes.begin());
     std::transform(shapes.begin(), shapes.end(), d_powers.begin(), power<float>);
-    d_shapes = std::move(shapes);
-    d_shapes.resize(d_shapes.size() + padded_width(1));
 }
 
 CHANEST_SIMD void delay_modes::synthesize(span<const mode_estimate> gains, int antenna, int symbol,

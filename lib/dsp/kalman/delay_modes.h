@@ -18,6 +18,8 @@ public:
 
     /// From known statistics: rows whose outer products sum to the response's covariance.
     void set(span<const cfloat> shapes, const measurements& cells);
+    /// The same for shapes that are nearly orthogonal already.
+    void set_as_given(span<const cfloat> shapes, const measurements& cells);
 
     /// From the covariance of the measurements within the span of `delays`, in samples, symbol by
     /// symbol. Returns the power that it found on each delay.
@@ -46,7 +48,7 @@ private:
     /// Mixes the shapes into those that are orthogonal. `weights` is a square matrix, column by
     /// column, that mixes them first. It may be empty.
     void decorrelate(const measurements& cells, span<const cdouble> weights);
-    void set_shapes(std::vector<cfloat> shapes);
+    void set_shapes(span<const cfloat> shapes);
 
     carrier_map d_band;
     std::vector<cfloat> d_shapes; ///< with padding after the last

@@ -143,12 +143,19 @@ double fading_tracker::learn(float noise_var, bool with_offset)
     return found.offset;
 }
 
-void fading_tracker::learn_motion()
+void fading_tracker::presume(const observation& seen, const channel_estimate* channel, int antenna,
+                             span<const cfloat> shapes)
 {
-    constexpr int n_modes = 4; // as many as the smoother's vectors hold
-    const doppler_estimate found = d_dynamics.find(d_gains, true, n_modes);
-    d_offset = found.offset;
-    d_doppler = found.doppler + std::abs(found.offset); // the smoother knows of no offset
+    d_cells.load(seen, channel, antenna, true);
+    d_noise_var = std::max(seen.noise_var[antenna], least_noise);
+    d_modes.set_as_given(shapes, d_cells);
+    d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
+    if (!channel) {
+        constexpr int n_modes = 4; // as many as the smoother's vectors hold
+        const doppler_estimate found = d_dynamics.find(d_gains, true, n_modes);
+        d_offset = found.offset;
+        d_doppler = found.doppler + std::abs(found.offset); // the smoother knows of no offset
+    }
 }
 
 void fading_tracker::revise(float noise_var)

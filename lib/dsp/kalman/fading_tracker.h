@@ -30,8 +30,11 @@ public:
     double learn(float noise_var, bool with_offset);
     /// Uses these statistics instead.
     void assume(const fading_model& statistics, float noise_var);
-    /// After assume(): finds the Doppler and the offset, and allows for both in write().
-    void learn_motion();
+
+    /// A quick stand-in for load() and all of those, with shapes that are orthogonal on a whole row.
+    /// The first pass finds the Doppler and the offset.
+    void presume(const observation& seen, const channel_estimate* channel, int antenna,
+                 span<const cfloat> shapes);
 
     /// For the same frame in a later pass: learns if the cells now tell much more, and otherwise
     /// keeps the statistics.
@@ -46,7 +49,7 @@ public:
     fading_model statistics() const;
     const bem_dynamics& dynamics(double doppler) { return d_dynamics.dynamics(doppler); }
     double doppler() const { return d_doppler; }
-    /// As learn_motion() found it, in cycles a symbol.
+    /// As presume() found it, in cycles a symbol.
     double offset() const { return d_offset; }
     /// With the interference between carriers.
     float noise_var() const { return d_noise_var; }

@@ -61,22 +61,24 @@ void kalman_estimator::estimate(const observation& seen, channel_estimate& chann
 {
     for (int a = 0; a < seen.received.n_antennas(); a++) {
         fading_tracker& one = d_trackers[a];
-        one.load(seen, seen.pass > 0 ? &channel : nullptr, a);
-        if (seen.pass > 0 && d_trust == trust::first_pass) {
-            one.revise(seen.noise_var[a]);
+        const channel_estimate* last = seen.pass > 0 ? &channel : nullptr;
+        if (d_assumed.empty() || (last && d_trust == trust::first_pass)) {
+            one.load(seen, last, a);
+            if (last) {
+                one.revise(seen.noise_var[a]);
+            } else {
+                one.learn(0, false);
+            }
             continue;
         }
-        if (d_assumed.empty()) {
-            one.learn(0, false);
-            continue;
-        }
-        fading_model scaled = d_assumed[a];
-        copy_scaled(1 / seen.received.level[a], scaled.shapes.data(), scaled.shapes.data(),
-                    scaled.shapes.size());
-        scaled.doppler = d_trust == trust::shapes ? one.doppler() : scaled.doppler;
-        one.assume(scaled, seen.noise_var[a]);
-        if (d_trust == trust::shapes && seen.pass == 0) {
-            one.learn_motion();
+        d_scaled = d_assumed[a];
+        copy_scaled(1 / seen.received.level[a], d_scaled.shapes.data(), d_scaled.shapes.data(),
+                    d_scaled.shapes.size());
+        if (d_trust == trust::shapes) {
+            one.presume(seen, last, a, d_scaled.shapes);
+        } else {
+            one.load(seen, last, a);
+            one.assume(d_scaled, seen.noise_var[a]);
         }
     }
     write(seen, channel);

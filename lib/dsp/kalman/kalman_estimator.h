@@ -42,6 +42,7 @@ private:
 
     std::deque<fading_tracker> d_trackers; // which point into themselves, and so must not move
     std::vector<fading_model> d_assumed;
+    fading_model d_scaled;
     trust d_trust = trust::first_pass;
 };
 

@@ -22,6 +22,7 @@ constexpr float least_information = 0.1f;
 /// From this mean weight on, a symbol's cells all count with the mean. The Newton step is then off
 /// by less than a factor of two in any direction, so the passes converge to the same point.
 constexpr float even_weight = 0.55f;
+constexpr float rough_even_weight = 0.2f;
 
 /// The sum of some weights, and whether all are above zero.
 CHANEST_SIMD std::pair<float, bool> sum_weights(const float* weights, int count)
@@ -67,20 +68,20 @@ void measurements::load_whole_row(int width)
     add(d_all_positions, 1);
 }
 
-void measurements::load(const observation& seen, const channel_estimate* channel, int antenna)
+void measurements::load(const observation& seen, const channel_estimate* channel, int antenna, bool rough)
 {
-    load(seen, channel, antenna, 0, seen.grid.n_symbols());
+    load(seen, channel, antenna, 0, seen.grid.n_symbols(), rough);
 }
 
 void measurements::load(const observation& seen, const channel_estimate* channel, int antenna,
-                        int first, int count)
+                        int first, int count, bool rough)
 {
     clear(seen.grid.width());
     for (int k = first; k < first + count; k++) {
         const soft_information found =
             channel ? measure_response(seen, *channel, antenna, k, d_row.data(), d_weights.data())
                     : soft_information();
-        if (channel && found.mean_weight >= even_weight) {
+        if (channel && found.mean_weight >= (rough ? rough_even_weight : even_weight)) {
             even_out(channel->response().row(antenna, k), found.mean_weight, d_width, d_row.data(),
                      d_weights.data());
             add(d_all_positions, found.mean_weight);

@@ -25,11 +25,13 @@ public:
         int previous = -1; ///< the symbol before it that has its pattern
     };
 
-    /// Takes the pilots of each symbol, and with `channel` its soft decisions too.
-    void load(const observation& seen, const channel_estimate* channel, int antenna);
+    /// Takes the pilots of each symbol, and with `channel` its soft decisions too. If `rough`, nearly
+    /// all symbols share one pattern, which is much quicker and converges less surely.
+    void load(const observation& seen, const channel_estimate* channel, int antenna,
+              bool rough = false);
     /// The same for `count` symbols from `first`, which becomes symbol 0.
     void load(const observation& seen, const channel_estimate* channel, int antenna, int first,
-              int count);
+              int count, bool rough = false);
     /// One symbol of zeros, with the same weight on all carriers.
     void load_whole_row(int width);
 

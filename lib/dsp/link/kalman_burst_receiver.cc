@@ -84,7 +84,7 @@ void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst)
     std::array<float, max_link_antennas> noise_var{};
     std::array<double, max_link_antennas> snr{};
     for (int a = 0; a < n_antennas; ++a) {
-        noise_var[a] = result.noise_var(a);
+        noise_var[a] = result.first_noise_var(a);
         snr[a] = band_snr(grid, mean_power(cells.row(a, cells.size() / n_antennas)), noise_var[a]);
     }
     report_noise(noise_var, span<const double>(snr).subspan(0, n_antennas), burst);

@@ -5,7 +5,7 @@ namespace gr::chanest::dsp {
 namespace {
 
 /// A mode is left out if its power is under this share of the most noise that the code could bear.
-constexpr double negligible_mode = 0.005;
+constexpr double negligible_mode = 0.01;
 
 } // namespace
 
@@ -14,27 +14,21 @@ quick_synchronizer::quick_synchronizer(const resource_grid& grid) : d_demodulato
 const quick_synchronizer::modes& quick_synchronizer::modes_for(const resource_grid& grid,
                                                                const presumed_paths& paths)
 {
-    if (std::exchange(d_n_symbols, grid.n_symbols()) != grid.n_symbols() ||
-        d_modes.size() > max_cached_spans) {
+    if (d_modes.size() > max_cached_spans) {
         d_modes.clear();
     }
     modes& made = d_modes[paths];
     if (!made.shapes.empty()) {
         return made;
     }
-    // Shapes that are orthogonal on this grid's pilots spare the smoother that work in each burst.
-    received_cells ones;
-    ones.load(grid, std::vector<cfloat>(std::size_t(grid.n_symbols()) * grid.width(), 1));
-    measurements pilots;
-    pilots.load({ grid, ones, {}, {} }, nullptr, 0);
+    measurements row;
+    row.load_whole_row(grid.width());
     const auto [delays, powers] = paths.profile();
     delay_modes found(grid.band());
-    found.set_paths(delays, powers, pilots);
+    found.set_paths(delays, powers, row);
     made.shapes.assign(found.shapes().begin(), found.shapes().end());
-    made.powers.resize(found.size());
-    double most = 0;
-    for (int m = found.size() - 1; m >= 0; m--) {
-        made.powers[m] = most = std::max(most, mean_power(found.shapes().row(m, grid.width())));
+    for (int m = 0; m < found.size(); m++) {
+        made.powers.push_back(mean_power(found.shapes().row(m, grid.width())));
     }
     return made;
 }

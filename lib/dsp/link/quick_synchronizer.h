@@ -27,14 +27,13 @@ public:
 private:
     struct modes {
         std::vector<cfloat> shapes;
-        std::vector<double> powers; ///< each the most of its own and all later ones
+        std::vector<double> powers; ///< falling
     };
 
     const modes& modes_for(const resource_grid& grid, const presumed_paths& paths);
 
     demodulator d_demodulator;
-    std::map<presumed_paths, modes> d_modes; ///< for grids of d_n_symbols
-    int d_n_symbols = 0;
+    std::map<presumed_paths, modes> d_modes;
     std::vector<fading_model> d_statistics;
 };
 

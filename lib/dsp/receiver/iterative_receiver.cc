@@ -134,6 +134,7 @@ void iterative_receiver::first_pass(const frame_job& job)
             d_noise_var[a] = d_disturbance[a];
         }
     }
+    d_first_noise_var = d_noise_var;
     d_equalizer.one_tap(d_received, d_channel, d_noise_var, d_equalized);
 }
 
@@ -223,6 +224,11 @@ void iterative_receiver::write_error_var(int antenna, int first, span<float> row
 float iterative_receiver::noise_var(int antenna) const
 {
     return d_noise_var[antenna] * d_received.level[antenna] * d_received.level[antenna];
+}
+
+float iterative_receiver::first_noise_var(int antenna) const
+{
+    return d_first_noise_var[antenna] * d_received.level[antenna] * d_received.level[antenna];
 }
 
 } // namespace gr::chanest::dsp

@@ -53,6 +53,8 @@ public:
     void write_response(int antenna, int first, span<cfloat> rows) const;
     void write_error_var(int antenna, int first, span<float> rows) const;
     float noise_var(int antenna) const;
+    /// As the first pass had it. Later ones count the errors of their decisions too.
+    float first_noise_var(int antenna) const;
 
 private:
     void first_pass(const frame_job& job);
@@ -74,6 +76,7 @@ private:
     channel_estimate d_channel;
     equalized_cells d_equalized;
     std::vector<float> d_noise_var;
+    std::vector<float> d_first_noise_var;
     std::vector<float> d_disturbance; ///< the noise and the interference that is left
     std::vector<float> d_soft_bits;
     std::vector<float> d_prior; ///< from the decoder, or empty
