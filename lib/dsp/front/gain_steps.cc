@@ -68,12 +68,15 @@ void undo_step(span<cfloat> samples, int count, double before, double factor)
 
 } // namespace
 
-std::pair<double, double> gain_step_remover::fit_step(int segment) const
+std::pair<double, double> gain_step_remover::fit_step(int segment)
 {
     const int first = std::max(segment - testing_segments, 0);
     const int count = std::min<int>(segment + testing_segments, d_levels.size()) - first;
     const float* levels = &d_levels[first];
-    const std::vector<double> basis = window_polynomials(count, 4);
+    std::vector<double>& basis = d_bases[count];
+    if (basis.empty()) {
+        basis = window_polynomials(count, 4);
+    }
 
     // What is left of the levels' and a unit step's squares and product, as polynomials come off.
     const double after = first + count - segment;

@@ -3,6 +3,8 @@
 
 #include "dsp/common/types.h"
 
+#include <map>
+
 namespace gr::chanest::dsp {
 
 /// Finds steps in a burst's level, as a radio's gain control makes them, and undoes them to the
@@ -28,8 +30,9 @@ public:
 private:
     bool limit_surges(span<cfloat> burst);
     /// The factor in power of a step before `segment`, and how much better it fits than fading.
-    std::pair<double, double> fit_step(int segment) const;
+    std::pair<double, double> fit_step(int segment);
 
+    std::map<int, std::vector<double>> d_bases; ///< cubics, by the count of segments
     std::vector<float> d_levels; ///< log2 of each segment's energy
 };
 
