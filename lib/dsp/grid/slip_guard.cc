@@ -103,6 +103,10 @@ bool start_from_pilots(const resource_grid& grid, const channel_estimate& from_p
             positions.add(n);
         }
     }
+    std::vector<float> weights = from_pilots.noise_var;
+    for (std::size_t a = 0; a < weights.size(); a++) { // a dead antenna has no noise either
+        weights[a] = mean_power(channel.response().plane(a)) > tiny_power ? 1 / weights[a] : 0;
+    }
     std::vector<float> sums(2 * width);
     std::vector<float> means(2 * width);
     float most_loss = 0;
@@ -110,7 +114,7 @@ bool start_from_pilots(const resource_grid& grid, const channel_estimate& from_p
         std::fill(sums.begin(), sums.end(), tiny_power);
         for (int a = 0; a < channel.error_var.n_antennas(); a++) {
             compare_rows(channel.response().row(a, k), from_pilots.response().row(a, k),
-                         from_pilots.error_var.row(a, k), 1 / from_pilots.noise_var[a], width,
+                         from_pilots.error_var.row(a, k), weights[a], width,
                          sums.data(), &sums[width]);
         }
         pool(sums.data(), width, 1, means.data());

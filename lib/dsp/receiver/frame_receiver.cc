@@ -44,6 +44,13 @@ void frame_receiver::synchronize(const resource_grid& grid, span<const cfloat> s
     d_synchronizer.synchronize(grid, samples, frequency);
     if (auto* kalman = dynamic_cast<kalman_estimator*>(d_estimator.get())) {
         kalman->assume(frame().statistics);
+    } else if (!frequency) {
+        // A short frame can lie on one edge of its fading spectrum. The other estimators have no
+        // model of that, and do best on a channel that does not turn on the whole.
+        const span<const cfloat> response =
+            d_synchronizer.channel().response().plane(frame().best_antenna);
+        const double turn = measure_fading(response, grid.width(), estimates::independent).frequency;
+        d_synchronizer.synchronize(grid, samples, frame().frequency + turn / grid.symbol_period());
     }
 }
 
