@@ -32,7 +32,8 @@ protected:
     virtual std::unique_ptr<worker> make_worker() const = 0;
 
 private:
-    /// What is output for a burst. The vectors are empty without a header, and if nobody reads them.
+    /// What is output for a burst. The vectors are empty without a header, and if nobody reads
+    /// them.
     struct detection {
         std::int64_t start = 0;
         burst_info burst;

@@ -85,7 +85,8 @@ private:
 
 } // namespace
 
-ksp_em_estimator::sptr ksp_em_estimator::make(const chanest::profile& profile, int iterations, bool quick)
+ksp_em_estimator::sptr ksp_em_estimator::make(const chanest::profile& profile, int iterations,
+                                              bool quick)
 {
     profile.validate();
     return gnuradio::make_block_sptr<ksp_em_estimator_impl>(profile, iterations, quick);

@@ -68,7 +68,8 @@ void bind_ksp(py::module& module, py::module& kernels)
     block_class<ksp_em_estimator>(module, "ksp_em_estimator",
                                   "Estimates each KSP-OFDM symbol's channel by EM. Gives the "
                                   "carriers, the estimate and its error variance.")
-        .def(py::init(&ksp_em_estimator::make), "profile"_a, "iterations"_a = 10, "quick"_a = false);
+        .def(py::init(&ksp_em_estimator::make), "profile"_a, "iterations"_a = 10,
+             "quick"_a = false);
 
     kernels.def("ksp_em", &run_ksp_em);
 }

@@ -35,7 +35,8 @@ py::tuple run_kalman_detect(const dsp::resource_grid& grid, const array<cfloat>&
     {
         const py::gil_scoped_release release;
         dsp::kalman_estimator estimator(grid, 1);
-        estimator.assume({ { dsp::path_shapes(grid.band(), delays, powers), doppler } }, dsp::kalman_estimator::trust::all);
+        estimator.assume({ { dsp::path_shapes(grid.band(), delays, powers), doppler } },
+                         dsp::kalman_estimator::trust::all);
         dsp::frame_job job{ grid, view(cells), estimator };
         job.noise_var = { &noise_var, 1 };
         job.doppler = doppler;

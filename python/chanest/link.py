@@ -113,7 +113,9 @@ class link_rx(gr.hier_block2):
         )
         super().__init__("link_rx", self.sync.input_signature(), gr.io_signature(0, 0, 0))
         if self.profile.waveform == "ksp":
-            self.estimator = _chanest.ksp_em_estimator(self.profile, em_iterations, quick and smooth)
+            self.estimator = _chanest.ksp_em_estimator(
+                self.profile, em_iterations, quick and smooth
+            )
             self.equalizer = _chanest.polynomial_equalizer(
                 self.profile, smooth, max_passes, code_aided, threads
             )

@@ -33,7 +33,7 @@ private:
     std::pair<double, double> fit_step(int segment);
 
     std::map<int, std::vector<double>> d_bases; ///< cubics, by the count of segments
-    std::vector<float> d_levels; ///< log2 of each segment's energy
+    std::vector<float> d_levels;                ///< log2 of each segment's energy
 };
 
 } // namespace gr::chanest::dsp

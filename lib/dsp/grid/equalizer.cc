@@ -32,14 +32,16 @@ CHANEST_SIMD void add_differences(const symbol_view& symbol, const cfloat* x, in
     const float* weight = symbol.weight;
 #pragma omp simd
     for (int n = 0; n < width; n++) {
-        set_iq(leakage, n, iq_at(received, n) - iq_at(leakage, n) - iq_at(response, n) * iq_at(x, n));
+        set_iq(leakage, n,
+               iq_at(received, n) - iq_at(leakage, n) - iq_at(response, n) * iq_at(x, n));
     }
     float squares = 0;
     float energies = 0;
 #pragma omp simd reduction(+ : squares, energies)
     for (int n = 1; n < width; n++) {
         const float heard = weight[n] * weight[n - 1] > 0 ? 1 : 0;
-        squares += heard * power(iq_at(leakage, n) * iq_at(x, n - 1) - iq_at(leakage, n - 1) * iq_at(x, n));
+        squares += heard *
+                   power(iq_at(leakage, n) * iq_at(x, n - 1) - iq_at(leakage, n - 1) * iq_at(x, n));
         energies += heard * (power(iq_at(x, n)) + power(iq_at(x, n - 1)));
     }
     sum += squares;

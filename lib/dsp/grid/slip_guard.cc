@@ -114,8 +114,8 @@ bool start_from_pilots(const resource_grid& grid, const channel_estimate& from_p
         std::fill(sums.begin(), sums.end(), tiny_power);
         for (int a = 0; a < channel.error_var.n_antennas(); a++) {
             compare_rows(channel.response().row(a, k), from_pilots.response().row(a, k),
-                         from_pilots.error_var.row(a, k), weights[a], width,
-                         sums.data(), &sums[width]);
+                         from_pilots.error_var.row(a, k), weights[a], width, sums.data(),
+                         &sums[width]);
         }
         pool(sums.data(), width, 1, means.data());
         pool(&sums[width], width, 1, &means[width]);

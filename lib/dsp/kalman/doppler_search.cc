@@ -124,7 +124,9 @@ double doppler_search::best_offset(const mode_smoother& gains, double start)
 {
     const bem_dynamics& now = model(d_best);
     const double step = offset_step * now.doppler;
-    const auto score = [&](int steps) { return gains.log_likelihood(now, start + steps * step, d_n_modes); };
+    const auto score = [&](int steps) {
+        return gains.log_likelihood(now, start + steps * step, d_n_modes);
+    };
     double before = score(-1);
     double middle = likelihood(gains, d_best, start);
     double after = score(1);

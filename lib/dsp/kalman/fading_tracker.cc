@@ -31,9 +31,10 @@ constexpr double least_ratio = 0.1;
 constexpr double most_ratio = 2;
 constexpr double prior_measurements = 0.5;
 
-/// Statistics are learnt again from cells that hold this many times the information. With less,
-/// the errors of the decisions outweigh what they add.
+/// Statistics are learnt again from cells that hold this many times the information, and this share
+/// of what known data would. With less, the errors of the decisions outweigh what they add.
 constexpr double worth_learning = 2;
+constexpr double sure_share = 0.4;
 
 } // namespace
 
@@ -161,7 +162,9 @@ void fading_tracker::presume(const observation& seen, const channel_estimate* ch
 void fading_tracker::revise(float noise_var)
 {
     const double before = d_information;
-    if (d_cells.total_weight() / noise_var > worth_learning * before) {
+    const double weight = d_cells.total_weight();
+    if (weight / noise_var > worth_learning * before &&
+        weight > sure_share * d_cells.symbols().size() * d_cells.width()) {
         learn(noise_var, false);
     } else {
         assume(statistics(), noise_var);

@@ -31,8 +31,8 @@ public:
     /// Uses these statistics instead.
     void assume(const fading_model& statistics, float noise_var);
 
-    /// A quick stand-in for load() and all of those, with shapes that are orthogonal on a whole row.
-    /// The first pass finds the Doppler and the offset.
+    /// A quick stand-in for load() and all of those, with shapes that are orthogonal on a whole
+    /// row. The first pass finds the Doppler and the offset.
     void presume(const observation& seen, const channel_estimate* channel, int antenna,
                  span<const cfloat> shapes);
 

@@ -68,7 +68,8 @@ void measurements::load_whole_row(int width)
     add(d_all_positions, 1);
 }
 
-void measurements::load(const observation& seen, const channel_estimate* channel, int antenna, bool rough)
+void measurements::load(const observation& seen, const channel_estimate* channel, int antenna,
+                        bool rough)
 {
     load(seen, channel, antenna, 0, seen.grid.n_symbols(), rough);
 }

@@ -25,8 +25,8 @@ public:
         int previous = -1; ///< the symbol before it that has its pattern
     };
 
-    /// Takes the pilots of each symbol, and with `channel` its soft decisions too. If `rough`, nearly
-    /// all symbols share one pattern, which is much quicker and converges less surely.
+    /// Takes the pilots of each symbol, and with `channel` its soft decisions too. If `rough`,
+    /// nearly all symbols share one pattern, which is much quicker and converges less surely.
     void load(const observation& seen, const channel_estimate* channel, int antenna,
               bool rough = false);
     /// The same for `count` symbols from `first`, which becomes symbol 0.

@@ -103,7 +103,8 @@ void mode_smoother::resize(int n_symbols, int n_modes)
     d_measurements.assign((n_modes + lanes - 1) / lanes * n_symbols, measurement{});
 }
 
-CHANEST_SIMD double mode_smoother::log_likelihood(const bem_dynamics& dynamics, double offset, int n_modes) const
+CHANEST_SIMD double mode_smoother::log_likelihood(const bem_dynamics& dynamics, double offset,
+                                                  int n_modes) const
 {
     const belief::matrix transition = belief::copy(dynamics.transition);
     const belief::matrix noise = belief::copy(dynamics.process_noise);

@@ -6,7 +6,8 @@
 
 namespace gr::chanest::dsp {
 
-/// Stands in for ksp_receiver on an easy burst, at a third of the cost: one FFT a symbol, and no EM.
+/// Stands in for ksp_receiver on an easy burst, at a third of the cost: one FFT a symbol, and no
+/// EM.
 ///
 /// Each symbol's pilots give the taps that take the guard out of the next. The channel is then a
 /// straight line through each pilot's neighbours in time, and a Wiener filter for the presumed

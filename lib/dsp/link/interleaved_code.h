@@ -52,8 +52,8 @@ private:
     convolutional_code d_code;
     /// For each slot, its index in the encoder's output.
     std::vector<std::int32_t> d_source;
-    /// The other way round: each coded bit's first slot, the bits that have none, and the slots that
-    /// repeat one.
+    /// The other way round: each coded bit's first slot, the bits that have none, and the slots
+    /// that repeat one.
     std::vector<std::int32_t> d_first_slots;
     std::vector<std::int32_t> d_punctured;
     std::vector<std::int32_t> d_repeats;

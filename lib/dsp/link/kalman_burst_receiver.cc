@@ -61,7 +61,8 @@ void kalman_burst_receiver::detect(span<const cfloat> cells, std::vector<fading_
     given.max_passes = d_settings.max_passes;
     given.is_quick = is_quick;
     if (is_quick) {
-        const bool is_dense = d_detector.layout().fields().scheme.constellation() > modulation::qpsk;
+        const bool is_dense =
+            d_detector.layout().fields().scheme.constellation() > modulation::qpsk;
         given.max_passes = std::min(given.max_passes, is_dense ? quick_qam_passes : 1);
     }
     const auto is_empty = [](const fading_model& model) { return model.shapes.empty(); };

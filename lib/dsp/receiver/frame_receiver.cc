@@ -49,7 +49,8 @@ void frame_receiver::synchronize(const resource_grid& grid, span<const cfloat> s
         // model of that, and do best on a channel that does not turn on the whole.
         const span<const cfloat> response =
             d_synchronizer.channel().response().plane(frame().best_antenna);
-        const double turn = measure_fading(response, grid.width(), estimates::independent).frequency;
+        const double turn =
+            measure_fading(response, grid.width(), estimates::independent).frequency;
         d_synchronizer.synchronize(grid, samples, frame().frequency + turn / grid.symbol_period());
     }
 }

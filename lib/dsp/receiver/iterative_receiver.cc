@@ -121,8 +121,7 @@ void iterative_receiver::first_pass(const frame_job& job)
     for (int a = 0; a < n_antennas && !job.noise_var.empty(); a++) {
         const float level = d_received.level[a];
         d_noise_var[a] = std::clamp(job.noise_var[a] / level / level, least_noise, most_noise);
-        d_disturbance[a] =
-            d_noise_var[a] + (job.is_quick ? 0 : job.grid.leakage(job.doppler));
+        d_disturbance[a] = d_noise_var[a] + (job.is_quick ? 0 : job.grid.leakage(job.doppler));
     }
 
     const observation seen{ job.grid, d_received, d_sent, d_disturbance };
