@@ -31,9 +31,11 @@ constexpr double least_ratio = 0.1;
 constexpr double most_ratio = 2;
 constexpr double prior_measurements = 0.5;
 
-/// Statistics are learnt again from cells that hold this many times the information, and this share
-/// of what known data would. With less, the errors of the decisions outweigh what they add.
+/// Statistics are learnt again from cells that hold this many times the information. With less,
+/// the errors of the decisions outweigh what they add.
 constexpr double worth_learning = 2;
+/// Decisions that hold less than this share of what known data would can show a new path, but they
+/// miss weak ones that the pilots have shown.
 constexpr double sure_share = 0.4;
 
 } // namespace
@@ -129,12 +131,16 @@ double fading_tracker::learn_paths(std::vector<double> powers, bool find_noise, 
 
 double fading_tracker::learn(float noise_var, bool with_offset)
 {
-    const delay_support& support = d_delays.find(d_cells, noise_var);
+    return learn_from(d_delays.find(d_cells, noise_var), noise_var == 0, with_offset);
+}
+
+double fading_tracker::learn_from(const delay_support& support, bool find_noise, bool with_offset)
+{
     d_noise_var = support.noise_var;
     std::vector<double> powers = d_modes.fit(support.delays, d_cells, d_noise_var);
     doppler_estimate found;
     if (!support.is_resolved) {
-        found.offset = learn_paths(std::move(powers), noise_var == 0, with_offset);
+        found.offset = learn_paths(std::move(powers), find_noise, with_offset);
     } else {
         calibrate();
         found = d_dynamics.find(d_gains, with_offset);
@@ -163,13 +169,16 @@ void fading_tracker::revise(float noise_var)
 {
     const double before = d_information;
     const double weight = d_cells.total_weight();
-    if (weight / noise_var > worth_learning * before &&
-        weight > sure_share * d_cells.symbols().size() * d_cells.width()) {
-        learn(noise_var, false);
-    } else {
-        assume(statistics(), noise_var);
-        d_information = before;
+    if (weight / noise_var > worth_learning * before) {
+        const delay_support& support = d_delays.find(d_cells, noise_var);
+        if (weight > sure_share * d_cells.symbols().size() * d_cells.width() ||
+            static_cast<int>(support.shares.size()) > d_modes.size()) {
+            learn_from(support, false, false);
+            return;
+        }
     }
+    assume(statistics(), noise_var);
+    d_information = before;
 }
 
 void fading_tracker::assume(const fading_model& statistics, float noise_var)

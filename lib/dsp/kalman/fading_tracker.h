@@ -57,6 +57,7 @@ public:
     const delay_search& delays() const { return d_delays; }
 
 private:
+    double learn_from(const delay_support& support, bool find_noise, bool with_offset);
     /// Corrects the powers of modes that were fitted symbol by symbol.
     void calibrate();
     /// Sparse Bayesian learning of the delays' powers, through the smoother, for pilots that need

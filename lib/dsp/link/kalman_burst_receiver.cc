@@ -13,6 +13,9 @@ constexpr double max_tracked_doppler = 0.3;
 /// enough for. Where QPSK fails, noise is the cause, and only better statistics help.
 constexpr int quick_qam_passes = 3;
 
+/// A quick burst's delay spread is measured on this many symbols, which meet it in different fades.
+constexpr int spread_symbols = 4;
+
 /// Sets the burst's noise and SNR from those of each antenna.
 void report_noise(span<const float> noise_var, span<const double> snr, burst_info& burst)
 {
@@ -95,6 +98,14 @@ void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst)
     burst.cfo_hz += offset * symbol_rate;
     burst.doppler_hz =
         measure_fading(response, grid.width(), estimates::smoothed, offset).doppler * symbol_rate;
+
+    std::vector<cfloat> rows;
+    for (int i = 0; i < spread_symbols; ++i) {
+        const auto row = response.row(grid.n_symbols() * i / spread_symbols, grid.width());
+        rows.insert(rows.end(), row.begin(), row.end());
+    }
+    burst.delay_spread_s =
+        delay_spread(grid.band(), rows) / d_detector.layout().format().parameters().sample_rate;
 }
 
 void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading_model> models,
