@@ -44,6 +44,17 @@ CHANEST_SIMD void measure_levels(const cfloat* samples, span<float> levels)
     }
 }
 
+template <class T>
+double dot(const T* x, const float* y, int count)
+{
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int i = 0; i < count; i++) {
+        sum += static_cast<double>(x[i]) * y[i];
+    }
+    return sum;
+}
+
 /// Divides the samples after a step by its amplitude. The step lies among the first `count`, and
 /// takes the power from `before` to `factor` times that. Each sample gets the mean of the two
 /// gains, weighted by how likely the step is to have come.
@@ -80,15 +91,15 @@ std::pair<double, double> gain_step_remover::fit_step(int segment)
 
     // What is left of the levels' and a unit step's squares and product, as polynomials come off.
     const double after = first + count - segment;
-    double misfit = std::inner_product(levels, levels + count, levels, 0.0);
-    double shared = std::accumulate(levels + segment - first, levels + count, 0.0);
+    double misfit = dot(levels, levels, count);
+    double shared = d_sums[first + count] - d_sums[segment];
     double norm = after;
     double step = 0;
     double step_fit = 0;
     for (int degree = 0; degree < 4; degree++) {
         const double* row = &basis[degree * count];
-        const double of_levels = std::inner_product(row, row + count, levels, 0.0);
-        const double of_step = std::accumulate(row + segment - first, row + count, 0.0);
+        const double of_levels = dot(row, levels, count);
+        const double of_step = std::reduce(row + segment - first, row + count);
         misfit -= of_levels * of_levels;
         shared -= of_levels * of_step;
         norm -= of_step * of_step;
@@ -142,20 +153,25 @@ bool gain_step_remover::limit_surges(span<cfloat> burst)
     return found;
 }
 
+void gain_step_remover::sum_levels()
+{
+    d_sums.resize(d_levels.size() + 1);
+    std::inclusive_scan(d_levels.begin(), d_levels.end(), d_sums.begin() + 1, std::plus<>(), 0.0);
+}
+
 gain_step_remover::findings gain_step_remover::process(span<cfloat> burst)
 {
     const int n_segments = burst.size() / level_segment;
     d_levels.resize(n_segments);
     measure_levels(burst.data(), d_levels);
     findings found{ limit_surges(burst) };
-    // The sum of the levels from `segment` on, less that of as many before it.
-    const auto rise_at = [&](int segment, int count) {
-        const float* at = &d_levels[segment];
-        return std::accumulate(at, at + count, 0.0f) - std::accumulate(at - count, at, 0.0f);
-    };
+    sum_levels();
     const auto size_at = [&](int segment) {
         const int count = std::min({ proposing_segments, segment, n_segments - segment });
-        return std::abs(rise_at(segment, count)) / std::sqrt(float(count) * proposing_segments);
+        const float rise = d_sums[segment + count] - 2 * d_sums[segment] + d_sums[segment - count];
+        return std::abs(rise) / (count == proposing_segments
+                                     ? proposing_segments
+                                     : std::sqrt(float(count) * proposing_segments));
     };
 
     constexpr int edge = 2; // segments that undo_step() searches to either side
@@ -165,8 +181,11 @@ gain_step_remover::findings gain_step_remover::process(span<cfloat> burst)
         }
         const int last = std::min(segment + proposing_segments, n_segments - edge);
         int best = std::max(segment - 1, edge);
+        float largest = size_at(best);
         for (int other = segment; other <= last; other++) {
-            best = size_at(other) > size_at(best) ? other : best;
+            const float size = size_at(other);
+            best = size > largest ? other : best;
+            largest = std::max(largest, size);
         }
         segment = std::max(best, segment + edge);
         const auto [factor, evidence] = fit_step(best);
@@ -179,6 +198,7 @@ gain_step_remover::findings gain_step_remover::process(span<cfloat> burst)
                       before + 1e-30, factor);
             // Only as far as the next test reads would do, but steps are rare.
             measure_levels(burst.data(), d_levels);
+            sum_levels();
             found.step = true;
         }
     }

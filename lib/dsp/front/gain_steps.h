@@ -28,12 +28,14 @@ public:
     findings process(span<cfloat> burst);
 
 private:
+    void sum_levels();
     bool limit_surges(span<cfloat> burst);
     /// The factor in power of a step before `segment`, and how much better it fits than fading.
     std::pair<double, double> fit_step(int segment);
 
     std::map<int, std::vector<double>> d_bases; ///< cubics, by the count of segments
     std::vector<float> d_levels;                ///< log2 of each segment's energy
+    std::vector<double> d_sums; ///< of the levels before each segment
 };
 
 } // namespace gr::chanest::dsp

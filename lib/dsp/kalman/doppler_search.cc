@@ -34,6 +34,10 @@ constexpr int max_offset_turns = 4;
 /// Fading that is too fast for the pilots is believed if it is this much likelier, in nats.
 constexpr double aliasing_evidence = 6;
 
+/// More modes than this add little to a likelihood. The smoother's vectors hold four.
+constexpr int likelihood_modes = 8;
+constexpr int quick_likelihood_modes = 4;
+
 /// Polynomials on this many samples stand for those on a symbol of any length, to 0.1%.
 constexpr int model_samples = 32;
 
@@ -163,16 +167,28 @@ bool doppler_search::is_aliased(const mode_smoother& gains, double offset)
     return d_best != resolved;
 }
 
-doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offset, int n_modes)
+void doppler_search::start(const mode_smoother& gains, int n_modes)
 {
     d_n_modes = n_modes;
-    doppler_estimate estimate;
     d_likelihoods.assign(d_models.size(), std::nullopt);
     // Faster fading would alias. A model of it fits anything, a wrong offset too, so it comes last.
     const double limit = 0.5 / mean_gap(gains);
     d_fastest = std::upper_bound(doppler_ladder.begin() + 1, doppler_ladder.end(), limit) -
                 doppler_ladder.begin() - 1;
     d_best = std::min(first_rung, d_fastest);
+}
+
+doppler_estimate doppler_search::find_quickly(const mode_smoother& gains)
+{
+    start(gains, quick_likelihood_modes);
+    climb(gains, 0, 1);
+    return { doppler_ladder[d_best], best_offset(gains, 0) };
+}
+
+doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offset)
+{
+    start(gains, likelihood_modes);
+    doppler_estimate estimate;
     if (with_offset) {
         // Across gaps between pilots, fast fading can turn the mean rotation right round.
         const double rough = mean_rotation(gains);

@@ -22,8 +22,11 @@ public:
     explicit doppler_search(double duty);
 
     /// Without `with_offset`, the offset is taken as zero. With it, the offset must be within half
-    /// the rate at which pilots come. Only the first `n_modes` count: more add little but time.
-    doppler_estimate find(const mode_smoother& gains, bool with_offset, int n_modes = 8);
+    /// the rate at which pilots come.
+    doppler_estimate find(const mode_smoother& gains, bool with_offset);
+    /// One turn of that, for an offset well within the Doppler. It leaves the Doppler wide enough to
+    /// take in the offset.
+    doppler_estimate find_quickly(const mode_smoother& gains);
 
     /// Makes later searches favour the Doppler just found, where their own evidence is weak.
     void remember();
@@ -32,6 +35,7 @@ public:
     const bem_dynamics& dynamics(double doppler);
 
 private:
+    void start(const mode_smoother& gains, int n_modes);
     const bem_dynamics& model(int index);
     /// Walks the ladder uphill from d_best, first in strides of `reach`.
     void climb(const mode_smoother& gains, double offset, int reach);

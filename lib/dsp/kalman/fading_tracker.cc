@@ -158,10 +158,9 @@ void fading_tracker::presume(const observation& seen, const channel_estimate* ch
     d_modes.set_as_given(shapes, d_cells);
     d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
     if (!channel) {
-        constexpr int n_modes = 4; // as many as the smoother's vectors hold
-        const doppler_estimate found = d_dynamics.find(d_gains, true, n_modes);
+        const doppler_estimate found = d_dynamics.find_quickly(d_gains);
         d_offset = found.offset;
-        d_doppler = found.doppler + std::abs(found.offset); // the smoother knows of no offset
+        d_doppler = found.doppler;
     }
 }
 

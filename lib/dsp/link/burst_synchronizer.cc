@@ -121,6 +121,21 @@ std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candi
     return found;
 }
 
+void burst_synchronizer::scan(std::int64_t last_window)
+{
+    const int step = d_detector.step_len();
+    antenna_samples samples = at(d_scan);
+    for (std::int64_t window = d_scan - d_detector.delay(); window <= last_window && !d_candidate;
+         window += step, d_scan += step, samples = samples + step) {
+        const float threshold =
+            window < d_payload_end ? threshold_within_burst : burst_acquirer::least_metric;
+        const auto correlation = d_detector.advance(samples, threshold);
+        if (correlation && window >= d_blind_until) {
+            d_candidate = { window, *correlation, d_detector.peak_metric() };
+        }
+    }
+}
+
 bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
 {
     const int period = d_format.preamble_period();
@@ -159,13 +174,8 @@ bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)
             break;
         }
         d_payload_end = d_open ? d_open->end - margin(*d_open) - period / 2 : d_payload_end;
-        const float threshold =
-            window < d_payload_end ? threshold_within_burst : burst_acquirer::least_metric;
-        const auto correlation = d_detector.advance(at(d_scan), threshold);
-        if (correlation && window >= d_blind_until) {
-            d_candidate = { window, *correlation, d_detector.peak_metric() };
-        }
-        d_scan += d_detector.step_len();
+        const std::int64_t last = clean_end - d_detector.reach() - d_detector.delay();
+        scan(d_open ? std::min(last, d_open->end - margin(*d_open) - tail - 1) : last);
     }
     if (d_stream_end && d_open) {
         deliver(*std::exchange(d_open, std::nullopt), *d_stream_end, burst, symbols);

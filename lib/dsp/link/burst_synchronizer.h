@@ -45,6 +45,8 @@ private:
 
     antenna_samples at(std::int64_t position) const;
     std::int64_t clean_end() const;
+    /// Searches on, up to the window that starts there or to the first candidate.
+    void scan(std::int64_t last_window);
     std::optional<found_burst> acquire_candidate();
     std::int64_t margin(const found_burst& found) const;
     void measure_drift(found_burst& found, std::int64_t intact_end);

@@ -14,7 +14,7 @@ constexpr double max_tracked_doppler = 0.3;
 constexpr int quick_qam_passes = 3;
 
 /// A quick burst's delay spread is measured on this many symbols, which meet it in different fades.
-constexpr int spread_symbols = 4;
+constexpr int spread_symbols = 3;
 
 /// Sets the burst's noise and SNR from those of each antenna.
 void report_noise(span<const float> noise_var, span<const double> snr, burst_info& burst)
