@@ -26,6 +26,7 @@ from .decoder import Batch, Decoder, Reading, has_header
 log = logging.getLogger(__name__)
 
 _WINDOW_SAMPLES = 1 << 22  # 32 MiB, beside which starting a flowgraph costs little
+_GLANCES_A_WINDOW = 64  # so one holds a dozen bursts of the usual size
 _LIVE_WINDOW_S = 0.5  # the longest that a live input's first packet waits
 _MAX_HELD_SAMPLES = 1 << 23  # for a long burst; beyond that, its header has to do
 _LEAD_IN = 1 << 14  # of the link's samples, in which a receiver learns DC and tones
@@ -103,6 +104,8 @@ class Search:
         ratio = max(conversion.ratio for conversion in self._conversions)
         lead_in = min(int(_LEAD_IN * ratio), _WINDOW_SAMPLES // 4)
         header_room = int(2 * self._profiles[0].burst_len(1) * ratio)
+        if not backlog.is_live and self._glance(backlog):
+            return
         for count in itertools.count():
             yield from _gather(backlog)
             self._is_silent = self._is_silent and not backlog.held.view(np.uint32).any()
@@ -128,6 +131,16 @@ class Search:
                 return
             self._reported_until = max(self._reported_until, done_until)
             backlog.drop_before(done_until - lead_in)
+
+    def _glance(self, backlog: Backlog) -> bool:
+        """Whether the input's start has a packet. Most have, and are spared a whole window."""
+        backlog.hold(_WINDOW_SAMPLES // _GLANCES_A_WINDOW)
+        if backlog.ended or not (last := self._try_all(backlog, False)[-1]).has_packet:
+            return False
+        self.sample_fault = _sample_fault(backlog)
+        self.found = last.centred()
+        self._announce(self.found)
+        return True
 
     def unreported(self, batch: Batch) -> Batch:
         """`batch` without the damaged bursts that `run` has given already."""
