@@ -115,11 +115,22 @@ CHANEST_SIMD void run_trellis(const std::int16_t* levels, int n_groups, int n_sk
 
 void convolutional_code::encode(span<const std::uint8_t> bits, span<std::uint8_t> coded)
 {
-    int inputs = 0;
-    for (std::size_t i = 0; i < bits.size() + tail_bits; ++i) {
-        inputs = (2 * inputs + (i < bits.size() ? bits[i] : 0)) % (2 * n_states);
-        coded[2 * i] = coded_bit(inputs, 0);
-        coded[2 * i + 1] = coded_bit(inputs, 1);
+    std::vector<std::uint8_t> padded(bits.size() + 2 * tail_bits);
+    std::copy(bits.begin(), bits.end(), padded.begin() + tail_bits);
+    const std::uint8_t* inputs = padded.data() + tail_bits;
+    std::uint8_t* out = coded.data();
+    const std::ptrdiff_t n_steps = bits.size() + tail_bits;
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < n_steps; ++i) {
+        std::uint8_t first = 0;
+        std::uint8_t second = 0;
+#pragma GCC unroll 7
+        for (int age = 0; age <= tail_bits; ++age) {
+            first ^= inputs[i - age] & generators[0] >> age & 1;
+            second ^= inputs[i - age] & generators[1] >> age & 1;
+        }
+        out[2 * i] = first;
+        out[2 * i + 1] = second;
     }
 }
 

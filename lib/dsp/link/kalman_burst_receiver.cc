@@ -11,7 +11,7 @@ constexpr double max_tracked_doppler = 0.3;
 
 /// QAM needs the interference between carriers cancelled, which the quick statistics are good
 /// enough for. Where QPSK fails, noise is the cause, and only better statistics help.
-constexpr int quick_qam_passes = 3;
+constexpr int quick_qam_passes = 4;
 
 /// A quick burst's delay spread is measured on this many symbols, which meet it in different fades.
 constexpr int spread_symbols = 3;

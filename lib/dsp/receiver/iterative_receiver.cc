@@ -182,6 +182,10 @@ bool iterative_receiver::receive(const frame_job& job)
 {
     const int max_passes = job.estimator.iterates() ? job.max_passes : 1;
     first_pass(job);
+    if (job.is_quick && max_passes > 1) { // it spares most bursts a whole pass
+        soften(job.grid);
+        cancel(job);
+    }
     double before = 0;
     for (d_n_passes = 1;; d_n_passes++) {
         if (check_and_decode(job)) {

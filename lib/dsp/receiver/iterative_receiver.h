@@ -17,7 +17,8 @@ struct frame_job {
     /// If it is empty, the estimator must find it.
     span<const float> noise_var = {};
     /// A first try, which a thorough one follows if it fails. Its noise is the preamble's, which
-    /// includes that interference after all, and no word is decoded twice in a pass.
+    /// includes that interference after all, and no word is decoded twice in a pass. If it may have
+    /// several passes, the first already cancels.
     bool is_quick = false;
     double doppler = 0;   ///< cycles a symbol, if known: it tells how much interference to expect
     int timing_shift = 0; ///< as received_cells has it

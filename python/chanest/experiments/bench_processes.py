@@ -168,7 +168,9 @@ def maxrss_mb(ru_maxrss: int) -> float:
 def _time_process(command: Sequence[object], one_core: bool = False) -> Usage:
     words = [str(word) for word in command]
     stopwatch = [sys.executable, "-I", "-S", "-c", _STOPWATCH, "one core" * one_core, *words]
-    result = subprocess.run(stopwatch, capture_output=True, text=True, check=True)
+    # OpenBLAS's idle threads spin as NumPy loads, for a time that varies more than a run's own.
+    quiet = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    result = subprocess.run(stopwatch, capture_output=True, text=True, check=True, env=quiet)
     *stdout, last = result.stdout.splitlines()
     code, cpu_s, wall_s, peak = last.split()
     if int(code) not in (0, 1) or "Traceback" in result.stderr:  # 1: some packets were lost
