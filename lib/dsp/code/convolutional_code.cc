@@ -115,8 +115,9 @@ CHANEST_SIMD void run_trellis(const std::int16_t* levels, int n_groups, int n_sk
 
 void convolutional_code::encode(span<const std::uint8_t> bits, span<std::uint8_t> coded)
 {
-    std::vector<std::uint8_t> padded(bits.size() + 2 * tail_bits);
-    std::copy(bits.begin(), bits.end(), padded.begin() + tail_bits);
+    std::vector<std::uint8_t> padded(tail_bits);
+    padded.insert(padded.end(), bits.begin(), bits.end());
+    padded.insert(padded.end(), tail_bits, 0);
     const std::uint8_t* inputs = padded.data() + tail_bits;
     std::uint8_t* out = coded.data();
     const std::ptrdiff_t n_steps = bits.size() + tail_bits;

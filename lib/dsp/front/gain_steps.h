@@ -35,7 +35,7 @@ private:
 
     std::map<int, std::vector<double>> d_bases; ///< cubics, by the count of segments
     std::vector<float> d_levels;                ///< log2 of each segment's energy
-    std::vector<double> d_sums; ///< of the levels before each segment
+    std::vector<double> d_sums;                 ///< of the levels before each segment
 };
 
 } // namespace gr::chanest::dsp

@@ -24,8 +24,8 @@ public:
     /// Without `with_offset`, the offset is taken as zero. With it, the offset must be within half
     /// the rate at which pilots come.
     doppler_estimate find(const mode_smoother& gains, bool with_offset);
-    /// One turn of that, for an offset well within the Doppler. It leaves the Doppler wide enough to
-    /// take in the offset.
+    /// One turn of that, for an offset well within the Doppler. It leaves the Doppler wide enough
+    /// to take in the offset.
     doppler_estimate find_quickly(const mode_smoother& gains);
 
     /// Makes later searches favour the Doppler just found, where their own evidence is weak.

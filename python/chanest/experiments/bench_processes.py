@@ -37,8 +37,8 @@ CASES = {
     "cp": [
         Scenario(doppler_hz=875),
         Scenario(doppler_hz=875, mcs=_LDPC),
-        Scenario(doppler_hz=875, snr_db=6.4),
-        Scenario(doppler_hz=875, snr_db=4.8, mcs=_LDPC),
+        Scenario(doppler_hz=875, snr_db=6.1),
+        Scenario(doppler_hz=875, snr_db=4.3, mcs=_LDPC),
         _HARDEST,
         Scenario(doppler_hz=875, mcs=_LDPC, antennas=2),
     ],
