@@ -5,9 +5,11 @@ import ast
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from gnuradio import chanest
 from gnuradio.chanest import _chanest
+from gnuradio.chanest.net.frames import parse_frame, split_packets
 from released.api import public_api
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("released/*/api.txt"))
@@ -24,27 +26,53 @@ def test_no_name_or_argument_has_gone(release):
     assert sorted(promised - public_api()) == []
 
 
-@every_release
-@pytest.mark.parametrize(
-    ("recording", "profile"),
-    [("ksp.cs8", "ksp"), ("mobile.sigmf-meta", "mobile"), ("custom.cs8", "custom.toml")],
-)
-def test_recordings_profiles_and_reports(release, recording, profile, chanest_main, tmp_path):
-    profile = release / profile if profile.endswith(".toml") else profile
+def recording_of(report):
+    paths = (report.with_suffix(suffix) for suffix in (".cs8", ".sigmf-meta"))
+    return next(path for path in paths if path.exists())
+
+
+def stored(pattern):
+    paths = sorted(path for release in RELEASES for path in release.glob(pattern))
+    return pytest.mark.parametrize("path", paths, ids=[f"{p.parent.name}/{p.stem}" for p in paths])
+
+
+@stored("*.jsonl")
+def test_recordings_profiles_and_reports(path, chanest_main, tmp_path):
+    """A name starts with its profile's. Those with repair packets lack a piece of the message."""
+    profile = path.with_suffix(".toml")
+    profile = profile if profile.exists() else path.stem.split("-")[0]
     output, report = tmp_path / "out", tmp_path / "report.jsonl"
     result = chanest_main(
-        "rx", release / recording, output, "--profile", profile, "--report", report
+        "rx", recording_of(path), output, "--profile", profile, "--report", report
     )
     assert result.returncode == 0
-    assert output.read_bytes() == (release / "message.txt").read_bytes()
+    assert output.read_bytes() == (path.parent / "message.txt").read_bytes()
 
-    stored = (release / recording).with_suffix(".jsonl").read_text().splitlines()
     margins = {"sample": 2, "snr_db": 3, "level_db": 1, "cfo_hz": 200}
-    for then, now in zip(stored, report.read_text().splitlines(), strict=True):
+    for then, now in zip(
+        path.read_text().splitlines(), report.read_text().splitlines(), strict=True
+    ):
         then, now = json.loads(then), json.loads(now)
         assert {name: type(now.get(name)) for name in then} == {n: type(then[n]) for n in then}
         for name in ("crc_ok", "header_ok", "length", "mcs", "n_samples", "file_offset", *margins):
             assert now[name] == pytest.approx(then[name], abs=margins.get(name, 0))
+
+
+@stored("net.json")
+def test_packets_of_ip(path):
+    then = json.loads(path.read_text())
+    frame = parse_frame(bytes.fromhex(then.pop("packet")))
+    assert [packet.hex() for packet in split_packets(frame.payload)] == then.pop("ip_packets")
+    assert {name: getattr(frame, name) for name in then} == then
+
+
+@stored("*.npy")
+def test_channel_estimates_keep_their_fields(path, chanest_main, tmp_path):
+    written = tmp_path / "now.npy"
+    chanest_main("rx", recording_of(path), tmp_path / "out", "--channel-estimates", written)
+    then, now = np.load(path), np.load(written)
+    assert all(now.dtype[name] == then.dtype[name] for name in then.dtype.names)
+    assert abs(now["channel"]) == pytest.approx(abs(then["channel"]), abs=0.15)
 
 
 def test_the_stubs_hold_every_compiled_name():

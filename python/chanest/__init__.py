@@ -31,7 +31,7 @@ from .link import MODES, link_rx, link_tx
 from .profiles import load_profile, save_profile
 from .stock_ofdm import ofdm_rx
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "MODES",

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._chanest import _kernels
 
+__all__ = ["Decoded", "decode", "encode"]
+
 
 @dataclass(frozen=True)
 class Decoded:

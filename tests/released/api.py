@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Lists the public API as lines. `./run python tests/released/api.py` prints today's."""
+"""Lists the public API as lines. Run it to print those that a new release would promise."""
 
 import argparse
 import ast
 import dataclasses
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import yaml
@@ -13,7 +14,8 @@ from gnuradio import chanest
 from gnuradio.chanest import cli
 
 ROOT = Path(__file__).parents[2]
-MODULES = ["", ".estimators", ".bounds", ".companion", ".recordings", ".transfer"]
+MODULES = ["", ".estimators", ".bounds", ".companion", ".recordings", ".transfer", ".ldpc"]
+TYPES_OF_CALLS = {"ReceivedGrid", "Estimator", "Decoded"}
 
 
 def _arguments(name, positional, keywords):
@@ -87,5 +89,34 @@ def public_api():
     return {*python_names(), *grc_names(), *command_line_names()}
 
 
+def promises():
+    """What earlier releases promised, what flowgraphs store, and what the manual documents.
+
+    A Python name or an option is documented if one page has all its words in code type. The manual
+    leaves a call's arguments and results to `help()`, so they count with it.
+    """
+    earlier = {
+        line
+        for path in Path(__file__).parent.glob("*/api.txt")
+        if path.parent.name != chanest.__version__
+        for line in path.read_text().splitlines()
+    }
+    word = re.compile(r"(?:--)?[A-Za-z_][\w-]*")
+    pages = []
+    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        code = " ".join(re.findall(r"```.*?```|`[^`]+`", path.read_text(), re.DOTALL))
+        pages.append({"chanest", "estimators", *word.findall(code)})
+
+    def is_documented(line):
+        words = set(word.findall(line.partition("(")[0]))
+        return (
+            line.startswith("grc ")
+            or words & TYPES_OF_CALLS
+            or any(words <= page for page in pages)
+        )
+
+    return earlier | set(filter(is_documented, public_api()))
+
+
 if __name__ == "__main__":
-    print(*sorted(public_api()), sep="\n")
+    print(*sorted(promises()), sep="\n")
