@@ -12,7 +12,7 @@ namespace gr::chanest::dsp {
 template <int Kind>
 struct square_qam {
     static constexpr int n_axes = Kind == 0 ? 1 : 2;
-    static constexpr int axis_bits = Kind == 0 ? 1 : Kind;
+    static constexpr int axis_bits = std::max(Kind, 1);
     static constexpr int levels = 1 << axis_bits;
     /// Half the distance between neighbours, at unit mean energy. Below, x is in these units.
     static float unit() { return std::sqrt(3.0f / (n_axes * (levels * levels - 1))); }

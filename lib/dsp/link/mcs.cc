@@ -46,6 +46,7 @@ const std::vector<std::string>& mcs::names()
 {
     static const auto known = [] {
         std::vector<std::string> all;
+        all.reserve(std::size(mcs_table));
         for (const auto& [constellation, rate] : mcs_table) {
             all.push_back(name_of(constellation) +
                           std::string(all.size() < mcs::n_convolutional ? "-" : "-ldpc-") +
