@@ -155,6 +155,35 @@ def test_it_is_not_confident_where_the_pilots_cannot_resolve_the_channel(
     assert np.mean(wrong) < 0.02
 
 
+@pytest.mark.parametrize(
+    ("grid", "channel"),
+    [
+        (grids.lattice(8, 1, [-0.5, 1]), (4, 25, 0.01)),
+        (grids.lattice(8, 1, [0, 2, 4]), (4, 20, 0.01)),
+        (grids.lattice(1, 8, [0, 2, 5]), (2, 20, 0.06)),
+    ],
+    ids=["early-paths", "spread-paths", "fast-fading"],
+)
+def test_no_alias_is_taken_for_a_channel_that_the_pilots_just_resolve(grid, channel):
+    ours, wiener = np.mean(
+        [(score(frame), frame.wiener()) for frame in frames(lambda _: grid, 24, *channel)], axis=0
+    )
+    assert ours > wiener - 0.1
+
+
+@pytest.mark.parametrize(
+    ("grid", "doppler"),
+    [(grids.lattice(8, 1, [10, 12]), 0.01), (grids.lattice(1, 8, [0, 2, 5]), 0.25)],
+    ids=["late-paths", "fast-fading"],
+)
+def test_a_channel_that_aliases_gets_a_low_sinr(grid, doppler):
+    errors = []  # over what the SINR claims
+    for frame in frames(lambda _: grid, 12, 4, 25, doppler):
+        found = receive(frame)
+        errors.append((found.sinr * abs(found.symbols - frame.sent) ** 2)[frame.is_data])
+    assert np.mean(errors) < 2
+
+
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_silence_and_noise_give_no_confidence(estimator):
     frame = lte_frame()

@@ -55,6 +55,13 @@ def wifi(n_symbols=70):
     return Grid(10e6, HIGHWAY, np.full(n_symbols, 16), pilots)
 
 
+def lattice(carrier_step, symbol_step, delays, n_symbols=41):
+    """53 of 64 carriers and a prefix of 16, with paths of equal power at `delays` samples."""
+    pilots, used = blank(n_symbols, 64, range(-26, 27))
+    pilots[::symbol_step, used[::carrier_step]] = 1
+    return Grid(1e6, (delays, [0] * len(delays)), np.full(n_symbols, 16), pilots)
+
+
 def with_random_pilots(rng, grid, share=0.06):
     used = grid.pilots != 0
     pilots = np.where(used, np.where(rng.random(used.shape) < share, 1, np.nan), 0)

@@ -3,6 +3,7 @@
 
 #include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
+#include "dsp/grid/alias_check.h"
 #include "dsp/grid/misfit_monitor.h"
 
 #include <limits>
@@ -40,9 +41,19 @@ constexpr float least_unlocked_step = 0.03f;
 /// Nothing is done unless some cell's SINR would fall by this share.
 constexpr float notable_loss = 0.05f;
 
+/// An estimate that aliases is still right near the pilots, and now and then by chance.
+constexpr float least_correlation = 0.15f;
+
 constexpr float tiny_power = 1e-20f;
 
 float error_of_slips(float exponent) { return slipped_error * fast_exp(-0.5f * exponent); }
+
+/// What is left of a SINR, if the estimate has only this correlation with the response.
+float decorrelated(float sinr, float correlation)
+{
+    const float kept = std::max(correlation, least_correlation);
+    return sinr * kept / (1 + sinr * (1 - kept * kept));
+}
 
 /// The mean of each item and those within pooled_cells of it. Items lie `stride` apart.
 void pool(const float* items, int count, std::ptrdiff_t stride, float* means)
@@ -130,7 +141,7 @@ bool start_from_pilots(const resource_grid& grid, const channel_estimate& from_p
     return most_loss > notable_loss;
 }
 
-/// For each cell, its SINR times its squared distance from the constellation, and times that of
+/// For each cell, its SNR times its squared distance from the constellation, and times that of
 /// random values.
 struct lock_evidence {
     cell_array<float> misfit;
@@ -141,7 +152,7 @@ struct lock_evidence {
 /// before. Evidence is pooled across the steps, so that it shows a slip that takes only a few.
 void cost_steps(const resource_grid& grid, const channel_estimate& channel,
                 span<const float> noise_var, const lock_evidence& lock, bool in_time,
-                cell_array<float>& costs)
+                bool lock_counts, cell_array<float>& costs)
 {
     const int width = grid.width();
     const std::size_t stride = in_time ? width : 1;
@@ -170,7 +181,9 @@ void cost_steps(const resource_grid& grid, const channel_estimate& channel,
     const std::vector<float> ceiling = pooled(lock.ceiling.data());
     change = pooled(change.data());
     strength = pooled(strength.data());
-    const auto is_locked = [&](std::size_t i) { return misfit[i] < locked_share * ceiling[i]; };
+    const auto is_locked = [&](std::size_t i) {
+        return lock_counts && misfit[i] < locked_share * ceiling[i];
+    };
     for (int k = in_time; k < grid.n_symbols(); k++) {
         const std::size_t first = std::size_t(k) * width;
         const auto total = [&](const std::vector<float>& items) {
@@ -204,13 +217,20 @@ void follow_paths(float* errors, const float* costs, int count, std::ptrdiff_t s
 } // namespace
 
 void guard_against_slips(const resource_grid& grid, const channel_estimate& from_pilots,
-                         const channel_estimate& channel, equalized_cells& cells)
+                         const channel_estimate& channel, bool models_paths, float late_share,
+                         equalized_cells& cells)
 {
+    if (late_share > 0) { // such a path turns whole carriers, which may then be in lock
+        for (float& sinr : cells.sinr.plane(0)) {
+            sinr = decorrelated(sinr, 1 - late_share);
+        }
+    }
+    const float missed = power_missed(grid, channel, cells);
     const int width = grid.width();
     const int n_symbols = grid.n_symbols();
     cell_array<float> errors;
     errors.resize_like(cells.sinr);
-    if (!start_from_pilots(grid, from_pilots, channel, cells.sinr, errors)) {
+    if (!start_from_pilots(grid, from_pilots, channel, cells.sinr, errors) && missed == 0) {
         return;
     }
 
@@ -223,14 +243,19 @@ void guard_against_slips(const resource_grid& grid, const channel_estimate& from
         float* ceiling = lock.ceiling.row(k);
         measure_distances(grid, k, cells.symbols.row(k), misfit, ceiling, scratch.data());
         for (int n = 0; n < width; n++) {
-            misfit[n] *= cells.sinr.row(k)[n];
-            ceiling[n] *= cells.sinr.row(k)[n];
+            // Not the SINR, which is already low where the cells misfit, and would hide them.
+            float snr = 0;
+            for (int a = 0; a < channel.error_var.n_antennas() && cells.sinr.row(k)[n] > 0; a++) {
+                snr += power(channel.response().row(a, k)[n]) / from_pilots.noise_var[a];
+            }
+            misfit[n] *= snr;
+            ceiling[n] *= snr;
         }
     }
     cell_array<float> in_time;
     cell_array<float> across;
-    cost_steps(grid, channel, from_pilots.noise_var, lock, true, in_time);
-    cost_steps(grid, channel, from_pilots.noise_var, lock, false, across);
+    cost_steps(grid, channel, from_pilots.noise_var, lock, true, true, in_time);
+    cost_steps(grid, channel, from_pilots.noise_var, lock, false, models_paths, across);
 
     // Two rounds find the paths with up to three corners, which get round any single fade.
     for (int round = 0; round < 2; round++) {
@@ -241,9 +266,16 @@ void guard_against_slips(const resource_grid& grid, const channel_estimate& from
             follow_paths(errors.row(k), across.row(k), width, 1);
         }
     }
-    float* sinr = cells.sinr.data();
-    for (std::size_t i = 0; i < errors.size(); i++) {
-        sinr[i] /= 1 + sinr[i] * errors.data()[i] * errors.data()[i];
+    std::vector<float> ceiling(width);
+    for (int k = 0; k < n_symbols; k++) {
+        pool(lock.misfit.row(k), width, 1, scratch.data());
+        pool(lock.ceiling.row(k), width, 1, ceiling.data());
+        float* sinr = cells.sinr.row(k);
+        for (int n = 0; n < width; n++) {
+            const bool is_locked = scratch[n] < locked_share * ceiling[n];
+            const float most = decorrelated(sinr[n], is_locked ? 1 : std::sqrt(1 - missed));
+            sinr[n] = std::min(most, sinr[n] / (1 + sinr[n] * errors.row(k)[n] * errors.row(k)[n]));
+        }
     }
 }
 

@@ -11,8 +11,13 @@ namespace gr::chanest::dsp {
 /// its error variance nor any misfit shows a cycle slip. A cell is safe if `from_pilots`, which
 /// rests on the pilots alone, is sure of it and agrees with `channel`. So is one that a path leads
 /// to from there, along which the data lies on its constellation and the response changes slowly.
-/// Each other cell gets the phase error of its best path.
+/// Each other cell gets the phase error of its best path. Unless the estimator `models_paths`, it
+/// can bend a slip smoothly across the carriers, so lock counts only from symbol to symbol.
+///
+/// If the pilots alias, their word is wrong too. So a cell that is out of lock bears the error of
+/// power_missed(), and every cell that of `late_share`, which is from power_too_late().
 void guard_against_slips(const resource_grid& grid, const channel_estimate& from_pilots,
-                         const channel_estimate& channel, equalized_cells& cells);
+                         const channel_estimate& channel, bool models_paths, float late_share,
+                         equalized_cells& cells);
 
 } // namespace gr::chanest::dsp

@@ -20,6 +20,8 @@ constexpr float threshold_margin = 2;
 /// delay at the guard's end needs the candidates just beyond, which are free.
 constexpr float outside_penalty = 32;
 constexpr double free_margin = 1.5;
+/// A path at the guard's very start may be found one candidate before it.
+constexpr double earliest_path = -0.5;
 
 /// Two delays are aliases if the pilots' responses to them correlate this well. It allows for a
 /// quarter sample of error.
@@ -113,10 +115,18 @@ int delay_search::resolve_aliases(int best)
         }
     }
     best = winner;
+    // Before the guard's start there are only the tails of a path that has been found.
+    const auto can_be_path = [&](int g) {
+        const double delay = d_pursuit.delay_of(g);
+        const auto is_near = [=](double found) { return found - delay <= free_margin; };
+        return in_guard(g) &&
+               (delay >= earliest_path ||
+                std::any_of(d_support.delays.begin(), d_support.delays.end(), is_near));
+    };
     for (const alias& other : d_aliases) {
         const int g = best + other.distance;
-        if (!other.is_staggered && in_guard(g) && std::isfinite(d_bias[g]) &&
-            (!in_guard(winner) || g < winner)) {
+        if (!other.is_staggered && can_be_path(g) && std::isfinite(d_bias[g]) &&
+            (!can_be_path(winner) || g < winner)) {
             winner = g;
         }
     }
@@ -145,6 +155,13 @@ void delay_search::cover_guard()
         return;
     }
     for (const double delay : d_covering) {
+        const auto repeats = [=](const alias& other) {
+            return !other.is_staggered && other.distance > 0 &&
+                   delay - 0.5 * other.distance >= earliest_path;
+        };
+        if (std::any_of(d_aliases.begin(), d_aliases.end(), repeats)) {
+            break;
+        }
         // Covering both of two aliases would split a path's power between them.
         const auto covers = [&](double other) {
             const double distance = std::abs(delay - other);

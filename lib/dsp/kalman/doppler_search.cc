@@ -150,21 +150,18 @@ double doppler_search::best_offset(const mode_smoother& gains, double start)
     return start + direction * step * (steps + vertex_between(before, middle, after));
 }
 
-bool doppler_search::is_aliased(const mode_smoother& gains, double offset)
+void doppler_search::try_aliases(const mode_smoother& gains, double offset)
 {
     const int resolved = d_best;
     const int last = doppler_ladder.size() - 1;
-    if (resolved == last) {
-        return false;
-    }
     const double to_beat = likelihood(gains, resolved, offset) + aliasing_evidence;
     d_likelihoods.assign(d_models.size(), std::nullopt);
-    for (int index = resolved + 1; index <= last; index++) {
+    for (int index = resolved + 1; index <= last && doppler_ladder[index] <= d_fastest_alias;
+         index++) {
         const bool leads =
             d_best == resolved || likelihood(gains, index, 0) > likelihood(gains, d_best, 0);
         d_best = leads && likelihood(gains, index, 0) > to_beat ? index : d_best;
     }
-    return d_best != resolved;
 }
 
 void doppler_search::start(const mode_smoother& gains, int n_modes)
@@ -207,7 +204,8 @@ doppler_estimate doppler_search::find(const mode_smoother& gains, bool with_offs
         d_likelihoods.assign(d_models.size(), std::nullopt);
         climb(gains, estimate.offset, 1);
     }
-    if (d_best == d_fastest && is_aliased(gains, estimate.offset)) {
+    if (d_best == d_fastest) { // fading that fills the pilots' band shows no centre
+        try_aliases(gains, estimate.offset);
         estimate.offset = 0;
     }
     estimate.doppler = doppler_ladder[d_best];

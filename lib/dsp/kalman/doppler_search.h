@@ -28,6 +28,9 @@ public:
     /// to take in the offset.
     doppler_estimate find_quickly(const mode_smoother& gains);
 
+    /// Fading that is too fast for the pilots is from now on tried only up to this Doppler.
+    void limit_aliases(double doppler) { d_fastest_alias = doppler; }
+
     /// Makes later searches favour the Doppler just found, where their own evidence is weak.
     void remember();
 
@@ -43,7 +46,7 @@ private:
     double prior(int index) const;
     double best_offset(const mode_smoother& gains, double start);
     /// Moves d_best past d_fastest if such fading, with no offset, is much likelier.
-    bool is_aliased(const mode_smoother& gains, double offset);
+    void try_aliases(const mode_smoother& gains, double offset);
 
     double d_duty;
     std::vector<std::optional<bem_dynamics>> d_models; ///< each made on first use
@@ -51,6 +54,7 @@ private:
     int d_n_modes = 0;
     int d_best = 0;
     int d_fastest = 0;
+    double d_fastest_alias = 1;
     std::optional<double> d_usual; ///< the running mean of earlier bursts' rung
 };
 

@@ -38,16 +38,30 @@ constexpr double worth_learning = 2;
 /// miss weak ones that the pilots have shown.
 constexpr double sure_share = 0.4;
 
+/// Aliases, and the pattern that pilots leave among unsure decisions, both pass for fast fading.
+/// But real fading brings interference, which the pilots' noise includes. One frame's may be this
+/// many times less than the mean.
+constexpr double leakage_margin = 2;
+/// Decisions may always show a Doppler this many times that of the pilots: two rungs of the ladder.
+constexpr double revised_doppler = 1.6;
+
 } // namespace
 
 fading_tracker::fading_tracker(const resource_grid& grid)
-    : d_delays(grid.band(), grid.longest_guard()), d_modes(grid.band()), d_dynamics(grid.duty())
+    : d_delays(grid.band(), grid.longest_guard()), d_modes(grid.band()), d_dynamics(grid.duty()),
+      d_unit_leakage(grid.leakage(1))
 {
+}
+
+double fading_tracker::doppler_within_noise() const
+{
+    return std::sqrt(leakage_margin * d_noise_var / d_unit_leakage);
 }
 
 void fading_tracker::load(const observation& seen, const channel_estimate* channel, int antenna)
 {
     d_cells.load(seen, channel, antenna);
+    d_most_doppler = channel ? d_most_doppler : 0;
 }
 
 void fading_tracker::calibrate()
@@ -100,6 +114,7 @@ double fading_tracker::learn_paths(std::vector<double> powers, bool find_noise, 
     for (int turn = 1;; turn++) {
         d_modes.set_paths(delays, powers, d_cells);
         d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
+        d_dynamics.limit_aliases(doppler_within_noise());
         if (turn == 1) {
             found = d_dynamics.find(d_gains, with_offset);
         }
@@ -143,6 +158,7 @@ double fading_tracker::learn_from(const delay_support& support, bool find_noise,
         found.offset = learn_paths(std::move(powers), find_noise, with_offset);
     } else {
         calibrate();
+        d_dynamics.limit_aliases(doppler_within_noise());
         found = d_dynamics.find(d_gains, with_offset);
         d_doppler = found.doppler;
     }
@@ -166,6 +182,9 @@ void fading_tracker::presume(const observation& seen, const channel_estimate* ch
 
 void fading_tracker::revise(float noise_var)
 {
+    if (d_most_doppler == 0) {
+        d_most_doppler = std::max(doppler_within_noise(), revised_doppler * d_doppler);
+    }
     const double before = d_information;
     const double weight = d_cells.total_weight();
     if (weight / noise_var > worth_learning * before) {
@@ -173,6 +192,7 @@ void fading_tracker::revise(float noise_var)
         if (weight > sure_share * d_cells.symbols().size() * d_cells.width() ||
             static_cast<int>(support.shares.size()) > d_modes.size()) {
             learn_from(support, false, false);
+            d_doppler = std::min(d_doppler, d_most_doppler);
             return;
         }
     }

@@ -64,6 +64,8 @@ private:
     /// many symbols to tell the paths apart. Returns the offset.
     double learn_paths(std::vector<double> powers, bool find_noise, bool with_offset);
     void smooth();
+    /// The highest Doppler whose interference between carriers the noise could hold.
+    double doppler_within_noise() const;
 
     measurements d_cells;
     delay_search d_delays;
@@ -72,6 +74,8 @@ private:
     doppler_search d_dynamics;
     mode_smoother d_gains;
     double d_doppler = 0;
+    double d_most_doppler = 0; ///< that revise() may find
+    double d_unit_leakage;     ///< resource_grid::leakage() of a Doppler of 1
     double d_offset = 0;
     float d_noise_var = 0;
     double d_information = 0; ///< in the cells that the statistics are from

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/receiver/frame_receiver.h"
 
+#include "dsp/grid/alias_check.h"
 #include "dsp/grid/linear_estimator.h"
 #include "dsp/grid/slip_guard.h"
 #include "dsp/polynomial/polynomial_estimator.h"
@@ -42,8 +43,9 @@ void frame_receiver::synchronize(const resource_grid& grid, span<const cfloat> s
                                  std::optional<double> frequency)
 {
     d_synchronizer.synchronize(grid, samples, frequency);
-    if (auto* kalman = dynamic_cast<kalman_estimator*>(d_estimator.get())) {
-        kalman->assume(frame().statistics);
+    d_late_share = power_too_late(grid, samples, frame().frequency);
+    if (kalman()) {
+        kalman()->assume(frame().statistics);
     } else if (!frequency) {
         // A short frame can lie on one edge of its fading spectrum. The other estimators have no
         // model of that, and do best on a channel that does not turn on the whole.
@@ -64,13 +66,14 @@ void frame_receiver::detect(const resource_grid& grid, int max_passes)
     job.max_passes = max_passes;
     d_loop.receive(job);
     if (d_is_guarded) {
-        guard_against_slips(grid, d_synchronizer.channel(), d_loop.channel(), d_loop.equalized());
+        guard_against_slips(grid, d_synchronizer.channel(), d_loop.channel(), kalman() != nullptr,
+                            d_late_share, d_loop.equalized());
     }
 }
 
 double frame_receiver::doppler(const resource_grid& grid) const
 {
-    if (!dynamic_cast<kalman_estimator*>(d_estimator.get())) {
+    if (!kalman()) {
         return frame().fading.doppler;
     }
     const span<const cfloat> response = d_loop.channel().response().plane(frame().best_antenna);

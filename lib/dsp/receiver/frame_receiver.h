@@ -35,10 +35,14 @@ public:
     iterative_receiver& result() { return d_loop; }
 
 private:
+    /// The estimator, if it is that one.
+    kalman_estimator* kalman() const { return dynamic_cast<kalman_estimator*>(d_estimator.get()); }
+
     frame_synchronizer d_synchronizer;
     iterative_receiver d_loop;
     std::unique_ptr<channel_estimator> d_estimator;
     bool d_is_guarded = false;
+    float d_late_share = 0; ///< from power_too_late()
 };
 
 } // namespace gr::chanest::dsp

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/receiver/frame_synchronizer.h"
 
+#include "dsp/grid/alias_check.h"
+
 #include <limits>
 
 namespace gr::chanest::dsp {
@@ -24,6 +26,9 @@ constexpr double tail_samples = 0.15;
 /// The windows move only for a saving of this share of the noise, and a third of it for each
 /// sample.
 constexpr double worthwhile_saving = 0.03;
+
+/// In samples. A path that is nearer than this to an alias of delay zero may be taken for early.
+constexpr double alias_margin = 2.5;
 
 /// The share of a path's power that becomes interference, if it has `margin` samples to spare.
 double spill(double margin, int fft_len)
@@ -120,12 +125,17 @@ int frame_synchronizer::best_shift(const resource_grid& grid)
 {
     const int fft_len = grid.band().fft_len();
     const double guard_len = grid.symbol_period() - fft_len;
+    // Earlier windows make the paths later, and none may reach its alias.
+    const double latest = delay_period(grid) - alias_margin;
     const auto cost = [&](int shift) { // in units of the noise
         double sum = worthwhile_saving * (shift == 0 ? 0 : 1 + std::abs(shift) / 3.0);
         for (int a = 0; a < d_n_antennas; a++) {
             const delay_support& paths = d_estimator.tracker(a).delays().support();
             for (std::size_t l = 0; l < paths.shares.size(); l++) {
                 const double delay = paths.delays[l] - shift;
+                if (shift < 0 && delay > latest) {
+                    return std::numeric_limits<double>::max();
+                }
                 sum += (spill(delay, fft_len) + spill(guard_len - delay, fft_len)) *
                        paths.shares[l] / (paths.noise_var * d_n_antennas);
             }

@@ -196,7 +196,8 @@ bool iterative_receiver::receive(const frame_job& job)
         }
         const double now = capacity(job.grid, job.decoder != nullptr);
         const double gain = now - std::exchange(before, now);
-        bool useful = gain > settled_capacity;
+        // The first decisions may show that the pilots claimed too much. Such a fall is no end.
+        bool useful = (d_n_passes == 2 ? std::abs(gain) : gain) > settled_capacity;
         if (job.decoder) {
             d_prior.resize(job.grid.n_bits());
             useful = (now + passes_hoped_for * gain) * job.grid.n_data() >=
