@@ -49,6 +49,16 @@ def test_the_measurements_are_those_of_the_whole_estimator(profile):
     assert errors[0] < 1.5 * errors[1]
 
 
+@pytest.mark.parametrize("quick", [True, False])
+def test_a_cable_shows_no_fading_and_no_echoes(quick):
+    rng = np.random.default_rng(14)
+    samples = through_channel(rng, bursts_of(random_packets(rng, 60), "mobile"), 20, cfo_hz=3400)
+    results = receive(samples, "mobile", quick=quick)
+    assert np.abs(column(results, "cfo_hz") - 3400).max() < 10
+    assert column(results, "doppler_hz").max() < 20
+    assert np.median(column(results, "delay_spread_s")) < 50e-9
+
+
 def test_an_easy_ksp_burst_needs_no_em():
     results = receive(faded("ksp", "qpsk-1/2", 20, 40), "ksp")
     assert np.mean(column(results, "iterations") == 0) > 0.8

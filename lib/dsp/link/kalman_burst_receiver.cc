@@ -15,6 +15,15 @@ constexpr int quick_qam_passes = 4;
 
 /// A quick burst's delay spread is measured on this many symbols, which meet it in different fades.
 constexpr int spread_symbols = 3;
+/// In samples. The few presumed modes leave a ripple on a flat channel, which passes for up to this
+/// much delay spread. Below it, the preamble's measure stands.
+constexpr double least_quick_spread = 0.3;
+
+/// Likelihood can take a still channel for fading up to this fast, in cycles a symbol, with the
+/// carrier at the edge of its spectrum. It is still if no more than this share of that Doppler is
+/// left once its mean rotation is taken out.
+constexpr double most_false_doppler = 0.03;
+constexpr double still_share = 0.3;
 
 /// Sets the burst's noise and SNR from those of each antenna.
 void report_noise(span<const float> noise_var, span<const double> snr, burst_info& burst)
@@ -104,8 +113,27 @@ void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst)
         const auto row = response.row(grid.n_symbols() * i / spread_symbols, grid.width());
         rows.insert(rows.end(), row.begin(), row.end());
     }
-    burst.delay_spread_s =
-        delay_spread(grid.band(), rows) / d_detector.layout().format().parameters().sample_rate;
+    if (const double spread = delay_spread(grid.band(), rows); spread > least_quick_spread) {
+        burst.delay_spread_s = spread / d_detector.layout().format().parameters().sample_rate;
+    }
+    correct_if_still(offset, burst);
+}
+
+void kalman_burst_receiver::correct_if_still(double offset, burst_info& burst) const
+{
+    const double symbol_rate = d_detector.layout().symbol_rate();
+    if (burst.doppler_hz > most_false_doppler * symbol_rate || d_settings.one_tap) {
+        return;
+    }
+    const auto response = d_detector.result().channel().response().plane(burst.best_antenna());
+    const int width = d_detector.layout().grid().width();
+    const double rotation = measure_fading(response, width, estimates::independent).frequency;
+    const double left_hz =
+        measure_fading(response, width, estimates::smoothed, rotation).doppler * symbol_rate;
+    if (left_hz < still_share * burst.doppler_hz) {
+        burst.cfo_hz += (rotation - offset) * symbol_rate;
+        burst.doppler_hz = left_hz;
+    }
 }
 
 void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading_model> models,
@@ -115,7 +143,9 @@ void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading
     const burst_grid& layout = d_detector.layout();
     if (!samples.empty() && !burst.payload.empty()) {
         measure(cells, burst);
-    } else if (!samples.empty()) {
+        return;
+    }
+    if (!samples.empty()) {
         if (!d_synchronizer || d_synchronizer->n_antennas() != burst.n_antennas()) {
             d_synchronizer.emplace(layout.grid(), burst.n_antennas(), false);
         }
@@ -125,6 +155,9 @@ void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading
         const double n_passes = burst.iterations;
         detect(frame.cells, frame.statistics, false, burst);
         burst.iterations += n_passes;
+    }
+    if (!burst.payload.empty()) {
+        correct_if_still(0, burst);
     }
 }
 

@@ -38,6 +38,8 @@ private:
     void detect(span<const cfloat> cells, std::vector<fading_model> models, bool is_quick,
                 burst_info& burst);
     void measure(span<const cfloat> cells, burst_info& burst);
+    /// `offset` is what the burst's `cfo_hz` already counts of the cells' rotation.
+    void correct_if_still(double offset, burst_info& burst) const;
 
     settings d_settings;
     burst_detector d_detector;
