@@ -47,7 +47,7 @@ inline float median_of_side(const float* first)
         for (int other = 0; other < side; other++) {
             under -= first[other] < own;
         }
-        middle = (under <= side / 2) & (own > middle) ? own : middle;
+        middle = ((under <= side / 2) & (own > middle)) ? own : middle;
     }
     float most = 0;
     for (int lane = 0; lane < 8; lane++) {
