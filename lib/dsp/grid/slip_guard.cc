@@ -42,7 +42,7 @@ constexpr float least_unlocked_step = 0.03f;
 constexpr float notable_loss = 0.05f;
 
 /// An estimate that aliases is still right near the pilots, and now and then by chance.
-constexpr float least_correlation = 0.15f;
+constexpr float least_slip_correlation = 0.15f;
 
 constexpr float tiny_power = 1e-20f;
 
@@ -51,7 +51,7 @@ float error_of_slips(float exponent) { return slipped_error * fast_exp(-0.5f * e
 /// What is left of a SINR, if the estimate has only this correlation with the response.
 float decorrelated(float sinr, float correlation)
 {
-    const float kept = std::max(correlation, least_correlation);
+    const float kept = std::max(correlation, least_slip_correlation);
     return sinr * kept / (1 + sinr * (1 - kept * kept));
 }
 
