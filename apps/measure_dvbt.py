@@ -176,13 +176,17 @@ def measure(doppler_hz: float, n_frames: int, rng: np.random.Generator) -> list[
 
 
 def print_comparison(n_draws: int, n_frames: int, rng: np.random.Generator) -> None:
-    print("| Doppler | gr-dtv | chanest | gr-dtv MS/s | chanest MS/s | `receive_grid` MS/s |")
+    print(
+        "| Doppler | gr-dtv | chanest | gr-dtv MS/s | chanest MS/s | `receive_grid` over gr-dtv |"
+    )
     print("|---|---|---|---|---|---|")
     wrong = 0
     for doppler_hz in DOPPLERS_HZ:
         draws = np.array([measure(doppler_hz, n_frames, rng) for _ in range(n_draws)]).T
         shares = [f"{row.mean():.1%} ({row.min():.1%} to {row.max():.1%})" for row in draws[:2]]
-        speeds = [f"{np.median(row):.1f}" for row in draws[2:5]]
+        speeds = [f"{np.median(row):.1f}" for row in draws[2:4]]
+        ratios = draws[4] / draws[2]  # each of one draw, timed back to back
+        speeds.append(f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})")
         wrong += int(draws[5].sum())
         print("|", " | ".join([f"{doppler_hz} Hz", *shares, *speeds]), "|", flush=True)
     print(f"\nWrong packets from chanest: {wrong}")

@@ -58,14 +58,21 @@ CHANEST_SIMD void measure_distances(const resource_grid& grid, int symbol, const
         ceilings[n] = unrelated_distance;
     }
     grid.for_each_run(symbol, [&](const resource_grid::data_run& run) {
-        // Measuring a whole row is cheaper than gathering a long run.
-        const bool is_long = 4 * run.positions.size() > width;
-        if (is_long) {
-            run.points.distances({ symbols, width }, { scratch, width });
+        int first = width;
+        int last = 0;
+        for (const int n : run.positions) {
+            first = std::min(first, n);
+            last = std::max(last, n);
+        }
+        // Measuring all the cells between its ends is cheaper than gathering a dense run.
+        const std::size_t extent = last - first + 1;
+        const bool is_dense = 4 * run.positions.size() > extent;
+        if (is_dense) {
+            run.points.distances({ symbols + first, extent }, { scratch + first, extent });
         }
         const float level = uniform_in_square * run.points.least_distance();
         for (const int n : run.positions) {
-            if (!is_long) {
+            if (!is_dense) {
                 run.points.distances({ symbols + n, 1 }, { scratch + n, 1 });
             }
             distances[n] = scratch[n];

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Between a caller's grid, which has every carrier, and the C++, which has those in use."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -52,13 +53,19 @@ class Band:
         kinds = np.where(np.isnan(known), np.floor_divide(bits, 2), -1)
         carriers = (self.used - self.fft_len // 2).tolist()
         return _kernels.resource_grid(
-            self.fft_len, carriers, cp_lens, known[:, self.used], kinds[:, self.used]
+            self.fft_len, carriers, cp_lens, known.take(self.used, 1), kinds.take(self.used, 1)
         )
 
-    def widen(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """Put zeros on the carriers that are not in use."""
-        wide = np.zeros((*rows.shape[:-1], self.fft_len), rows.dtype)
-        wide[..., self.used] = rows
+    def widen(self, rows: NDArray[Any], gain: NDArray[Any] | None = None) -> NDArray[Any]:
+        """`rows`, times `gain` if given, with zeros on the carriers that are not in use."""
+        wide = np.zeros((*rows.shape[:-1], self.fft_len), (rows if gain is None else gain).dtype)
+        # Slices of neighbouring carriers copy several times faster than an array of indices.
+        edges = np.r_[0, np.flatnonzero(np.diff(self.used) != 1) + 1, len(self.used)].tolist()
+        for start, end in itertools.pairwise(edges):
+            part = wide[..., self.used[start] : self.used[end - 1] + 1]
+            part[...] = rows[..., start:end]
+            if gain is not None:
+                part *= gain[..., start:end]
         return wide
 
     def gain(self, level: NDArray[np.float64], timing_shift: int) -> NDArray[np.complex128]:
@@ -98,7 +105,7 @@ class EstimatorAdapter:
         gain = band.gain(self._level * level.astype(np.float64), timing_shift)
         lost = ~weight.any(axis=(0, 2))
         mean[:, lost], variance[:, lost] = 0, 1
-        given = band.widen(received * gain)
+        given = band.widen(received, gain)
         results = self._estimator.estimate(
             given, band.widen(mean[0].astype(complex)), band.widen(variance[0].astype(float))
         )
