@@ -193,10 +193,13 @@ def print_comparison(n_draws: int, n_frames: int, rng: np.random.Generator) -> N
 
 
 def print_scaling(n_draws: int, rng: np.random.Generator) -> None:
-    print("| Symbols | Carriers | `receive_grid`, ns a sample |\n|---|---|---|")
-    for longer, wider in (1, 1), (LARGER, 1), (1, LARGER):
-        cost = np.median([time_size(longer, wider, rng) for _ in range(n_draws)])
-        print(f"| {longer * FRAME} | {wider * FFT_LENS['2k']:,} | {cost:.0f} |", flush=True)
+    sizes = (1, 1), (LARGER, 1), (1, LARGER)
+    costs = np.array([[time_size(*size, rng) for size in sizes] for _ in range(n_draws)]).T
+    print("| Symbols | Carriers | `receive_grid`, ns a sample | Over the first |")
+    print("|---|---|---|---|")
+    for (longer, wider), row in zip(sizes, costs, strict=True):
+        size = f"{longer * FRAME} | {wider * FFT_LENS['2k']:,}"
+        print(f"| {size} | {np.median(row):.0f} | {np.median(row / costs[0]):.2f} |")
 
 
 def main() -> None:
