@@ -340,7 +340,6 @@ def decode(source: str, target: str, mode: str, guard: str, format: str | None =
     rate = recording.sample_rate
     if rate and not any(math.isclose(rate, right, rel_tol=1e-4) for right in SAMPLE_RATES):
         raise InputError(f"{recording.name} is at {rate / 1e6:g} MS/s; resample it to {RATE_RULE}")
-    gr.logging().set_default_level(gr.log_levels.err)  # it would warn of each buffer's size
     layout = Layout(mode, guard)
     bits = inner_bits(find_blocks(recording.chunks(), layout), layout)
     output, n_written, n_lost = None, 0, 0
@@ -362,6 +361,7 @@ def main() -> int:
     parser.add_argument("--mode", required=True, choices=FFT_LENS)
     parser.add_argument("--guard", required=True, choices=GUARDS)
     parser.add_argument("--format", metavar="F", help="the format, if the extension does not tell")
+    gr.logging().set_default_level(gr.log_levels.err)  # it would warn of each buffer's size
     try:
         decode(**vars(parser.parse_args()))
     except BrokenPipeError:
