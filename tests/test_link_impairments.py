@@ -109,3 +109,9 @@ def test_without_the_wide_search_only_near_offsets_are_found(link):
     options = {"profile": link[0], "rx": {"wide_search": False}}
     assert linklab.run_link(12, 3, 20, cfo_hz=19e3, **options)[0] == 1
     assert linklab.run_link(12, 3, 20, cfo_hz=100e3, **options)[0] == 0
+
+
+def test_slow_fading_does_not_pass_for_a_clock_offset():
+    channel_settings = {"paths": channel.VEHICULAR_A, "doppler_hz": 100, "ppm": 40}
+    _, reports = linklab.run_link(1, 120, 14, length=4000, **channel_settings)
+    assert max(abs(abs(r["clock_ppm"]) - 40) for r in reports if r["header_ok"]) < 30

@@ -22,6 +22,10 @@ constexpr double slip_step = 0.25;
 /// wrong sample rate. One of those must make the profile this much sharper, as fading seldom does.
 constexpr double searched_clock_offset = 5 * drift_estimator::max_clock_offset;
 constexpr double convincing_sharpness = 1.3;
+/// Slow fading can pass for an offset over a short span. So until this many samples have spoken,
+/// the offsets that crystals have are tried again.
+constexpr int longest_doubt = 1 << 17;
+constexpr double crystal_offset = 100e-6;
 
 } // namespace
 
@@ -123,6 +127,10 @@ drift_estimator::result drift_estimator::estimate(span<const cfloat> burst, doub
             const double widest = std::min(searched_clock_offset, 0.5 * d_n_lags / group_len);
             const double far = sharpest(0, 2 * step, 1 + widest / (2 * step));
             clock = sharpness(far) > convincing_sharpness * sharpness(clock) ? far : clock;
+        }
+        if (done > first_groups && done * group_len <= longest_doubt) {
+            const double near = sharpest(0, step, 1 + crystal_offset / step);
+            clock = sharpness(near) > sharpness(clock) ? near : clock;
         }
         if (std::abs(clock) > max_clock_offset) {
             return { 0, true };

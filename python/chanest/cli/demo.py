@@ -67,6 +67,7 @@ def _send(args: argparse.Namespace, path: Path, copy: Path) -> None:
     speed_kmh = channel["doppler_hz"] / doppler_from_speed(1, carrier_hz)
     paths = args.delay_profile if args.delays_us is None else f"{len(args.delays_us)} paths"
     motion = f"{paths}, {speed_kmh:,.0f} km/h at {format_si(carrier_hz, 'Hz')}"
+    motion = "no fading" if paths == "none" else motion
 
     transfer = SimulatedTransfer(profile, mcs, channel)
     with open_outgoing(path) as outgoing:
