@@ -40,20 +40,24 @@ const pmt::pmt_t& burst_samples_key()
     return key;
 }
 
-pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency)
+pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency,
+                            const dsp::burst_grid& layout, const burst_info& burst)
 {
+    const bool is_safe = layout.fields().scheme.is_safe_at(burst.snr_db);
     return pmt::cons(pmt::from_double(frequency),
-                     pmt::init_c32vector(samples.size(), samples.data()));
+                     pmt::init_c32vector(is_safe ? 0 : samples.size(), samples.data()));
 }
 
-std::pair<dsp::span<const dsp::cfloat>, double> read_burst_samples(const pmt::pmt_t& value,
-                                                                   std::size_t count)
+std::optional<dsp::burst_samples> read_burst_samples(const pmt::pmt_t& value, std::size_t count)
 {
-    if (!is_number_and_vector(value) || pmt::length(pmt::cdr(value)) != count) {
-        return {};
+    if (!is_number_and_vector(value)) {
+        return std::nullopt;
     }
-    return { { pmt::c32vector_elements(pmt::cdr(value), count), count },
-             pmt::to_double(pmt::car(value)) };
+    dsp::burst_samples read{ {}, pmt::to_double(pmt::car(value)) };
+    if (pmt::length(pmt::cdr(value)) == count) {
+        read.samples = { pmt::c32vector_elements(pmt::cdr(value), count), count };
+    }
+    return read;
 }
 
 } // namespace gr::chanest

@@ -28,10 +28,9 @@ public:
         for (int a = 0; a < burst.n_antennas(); ++a) {
             models[a] = read_statistics(given, a);
         }
-        const auto [samples, frequency] = read_burst_samples(
-            given.tag(burst_samples_key()), burst.n_antennas() * d_layout.grid().n_samples());
-        d_receiver.receive(given.input<gr_complex>(0), std::move(models), burst, samples,
-                           frequency);
+        d_receiver.receive(given.input<gr_complex>(0), std::move(models), burst,
+                           read_burst_samples(given.tag(burst_samples_key()),
+                                              burst.n_antennas() * d_layout.grid().n_samples()));
         return &d_receiver.detector();
     }
 

@@ -115,12 +115,14 @@ private:
 
     void process(burst_info& burst) override
     {
-        // A block upstream may have changed the symbols since another decoded them.
-        if (!burst.payload.empty() && burst.payload_digest != 0 &&
-            burst.payload_digest != payload_digest(input<gr_complex>(0), input<float>(1))) {
+        // The detector's verdict stands, unless a block since has changed the symbols.
+        const bool was_tried = burst.payload_digest != 0;
+        const bool changed =
+            was_tried && burst.payload_digest != payload_digest(input<gr_complex>(0), input<float>(1));
+        if (changed) {
             burst.payload.clear();
         }
-        if (burst.header_ok && burst.payload.empty()) {
+        if (burst.header_ok && burst.payload.empty() && (changed || !was_tried)) {
             decode(burst);
         }
         burst.crc_ok = !burst.payload.empty();

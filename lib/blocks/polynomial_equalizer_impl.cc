@@ -37,9 +37,9 @@ public:
         const auto carriers = given.input<gr_complex>(0);
         const auto response = given.input<gr_complex>(1);
         const auto error_var = given.input<float>(2);
-        const auto [samples, _] = read_burst_samples(given.tag(burst_samples_key()),
+        const auto quick = read_burst_samples(given.tag(burst_samples_key()),
                                                      burst.n_symbols * format.symbol_len());
-        if (samples.empty() || !format.is_ksp() || burst.n_antennas() > 1) {
+        if (!quick || !format.is_ksp() || burst.n_antennas() > 1) {
             iterate(carriers, response, error_var,
                     read_ksp_symbols(given.tag(ksp_symbols_key()), format, response,
                                      burst.n_antennas()),
@@ -48,10 +48,10 @@ public:
         }
         d_as_given.set(response, error_var);
         d_detector.detect(carriers, d_as_given, {}, burst);
-        if (burst.payload.empty()) {
+        if (burst.payload.empty() && !quick->samples.empty()) {
             const pmt::pmt_t residual = given.tag(residual_cfo_key());
             burst.cfo_hz -= pmt::is_real(residual) ? pmt::to_double(residual) : 0;
-            start_again(samples, burst);
+            start_again(quick->samples, burst);
         }
         return &d_detector;
     }

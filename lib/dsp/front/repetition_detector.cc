@@ -41,7 +41,7 @@ struct lane_sums {
 
 repetition_detector::repetition_detector(int period, int window_len, int n_antennas)
     : d_period(period), d_step_len(std::max(1, std::min(period, window_len) / steps_per_period)),
-      d_window_steps(std::min(window_len / 2, period) * 2 / d_step_len), d_sums(n_antennas)
+      d_window_steps(std::min(window_len / 2, period) * 2 / d_step_len), d_per_sample(1.0f / this->window_len()), d_sums(n_antennas)
 {
     require(period >= 1 && window_len >= 2, "the period must be at least 1, and the window 2");
 }
@@ -52,7 +52,7 @@ void repetition_detector::restart()
     d_windows = {};
 }
 
-CHANEST_SIMD repetition_detector::window
+repetition_detector::window
 repetition_detector::measure(int antenna, const cfloat* samples, float threshold)
 {
     lane_sums lanes{};
@@ -80,10 +80,9 @@ repetition_detector::measure(int antenna, const cfloat* samples, float threshold
     // DC repeats too, so the means are taken out.
     const cfloat early(total[4], total[5]);
     const cfloat late(total[6], total[7]);
-    const float per_sample = 1.0f / window_len();
-    const cfloat product = cfloat(total[0], total[1]) - std::conj(early) * (late * per_sample);
-    const double early_energy = total[2] - per_sample * power(cdouble(early));
-    const double late_energy = total[3] - per_sample * power(cdouble(late));
+    const cfloat product = cfloat(total[0], total[1]) - std::conj(early) * (late * d_per_sample);
+    const double early_energy = total[2] - d_per_sample * power(cdouble(early));
+    const double late_energy = total[3] - d_per_sample * power(cdouble(late));
     const double strength = power(cdouble(product));
     // A metric this far under the threshold decides nothing, so it is spared the division.
     const bool counts = least_rise * strength > threshold * early_energy * late_energy &&
@@ -91,6 +90,24 @@ repetition_detector::measure(int antenna, const cfloat* samples, float threshold
                         late_energy > least_varying_share * total[3] &&
                         d_n_steps >= static_cast<std::size_t>(d_window_steps);
     return { product, counts ? float(strength / (early_energy * late_energy)) : 0 };
+}
+
+CHANEST_SIMD std::pair<std::optional<cfloat>, int>
+repetition_detector::search(const antenna_samples& samples, int n_steps, float threshold)
+{
+    const cfloat* first = samples[0];
+    const bool is_alone = d_sums.size() == 1;
+    for (int step = 0; step < n_steps; ++step) {
+        const std::ptrdiff_t done = std::ptrdiff_t(step) * d_step_len;
+        const unsigned now = ++d_n_steps % history;
+        d_windows[now] = is_alone ? measure(0, first + done, threshold) : combine(samples + done);
+        if (window_at(peak_steps).metric > threshold) {
+            if (const auto found = peak()) {
+                return { found, step + 1 };
+            }
+        }
+    }
+    return { std::nullopt, n_steps };
 }
 
 repetition_detector::window repetition_detector::combine(const antenna_samples& samples)

@@ -35,10 +35,12 @@ public:
     /// whose angle is the carrier's rotation over one period.
     std::optional<cfloat> advance(const antenna_samples& samples, float threshold)
     {
-        const unsigned now = ++d_n_steps % history;
-        d_windows[now] = d_sums.size() == 1 ? measure(0, samples[0], threshold) : combine(samples);
-        return window_at(peak_steps).metric > threshold ? peak() : std::nullopt;
+        return search(samples, 1, threshold).first;
     }
+
+    /// The same until there is a peak, for at most `n_steps`. Returns the steps taken too.
+    std::pair<std::optional<cfloat>, int> search(const antenna_samples& samples, int n_steps,
+                                                 float threshold);
 
     /// The squared coefficient of the peak that advance() has just returned.
     float peak_metric() const { return window_at(peak_steps).metric; }
@@ -74,6 +76,7 @@ private:
     int d_period;
     int d_step_len;
     int d_window_steps;
+    float d_per_sample;
     std::size_t d_n_steps = 0;
     /// For each antenna. A step is stored twice, `history` apart, so that any window is contiguous.
     std::vector<std::array<sums, 2 * history>> d_sums;

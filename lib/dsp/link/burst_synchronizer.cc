@@ -124,16 +124,17 @@ std::optional<burst_synchronizer::found_burst> burst_synchronizer::acquire_candi
 void burst_synchronizer::scan(std::int64_t last_window)
 {
     const int step = d_detector.step_len();
-    antenna_samples samples = at(d_scan);
-    for (std::int64_t window = d_scan - d_detector.delay(); window <= last_window && !d_candidate;
-         window += step, d_scan += step, samples = samples + step) {
-        const float threshold =
-            window < d_payload_end ? threshold_within_burst : burst_acquirer::least_metric;
-        const auto correlation = d_detector.advance(samples, threshold);
-        if (correlation && window >= d_blind_until) {
-            d_candidate = { window, *correlation, d_detector.peak_metric() };
-        }
+    const std::int64_t first = d_scan - d_detector.delay();
+    const bool in_payload = first < d_payload_end;
+    const std::int64_t last = in_payload ? std::min(last_window, d_payload_end - 1) : last_window;
+    const auto [correlation, n_steps] =
+        d_detector.search(at(d_scan), (last - first) / step + 1,
+                          in_payload ? threshold_within_burst : burst_acquirer::least_metric);
+    const std::int64_t window = first + std::int64_t(n_steps - 1) * step;
+    if (correlation && window >= d_blind_until) {
+        d_candidate = { window, *correlation, d_detector.peak_metric() };
     }
+    d_scan += std::int64_t(n_steps) * step;
 }
 
 bool burst_synchronizer::next(burst_info& burst, std::vector<cfloat>& symbols)

@@ -45,7 +45,7 @@ private:
 
     antenna_samples at(std::int64_t position) const;
     std::int64_t clean_end() const;
-    /// Searches on, up to the window that starts there or to the first candidate.
+    /// Searches on, at most to the window that starts there, the payload's end or the next peak.
     void scan(std::int64_t last_window);
     std::optional<found_burst> acquire_candidate();
     std::int64_t margin(const found_burst& found) const;

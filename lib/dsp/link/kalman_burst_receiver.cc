@@ -89,7 +89,7 @@ void kalman_burst_receiver::detect(span<const cfloat> cells, std::vector<fading_
     burst.iterations = d_detector.n_passes();
 }
 
-void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst)
+void kalman_burst_receiver::measure(span<const cfloat> cells, double offset, burst_info& burst)
 {
     const iterative_receiver& result = d_detector.result();
     const resource_grid& grid = d_detector.layout().grid();
@@ -102,7 +102,6 @@ void kalman_burst_receiver::measure(span<const cfloat> cells, burst_info& burst)
     }
     report_noise(noise_var, span<const double>(snr).subspan(0, n_antennas), burst);
     const span<const cfloat> response = result.channel().response().plane(burst.best_antenna());
-    const double offset = d_kalman->tracker(burst.best_antenna()).offset();
     const double symbol_rate = d_detector.layout().symbol_rate();
     burst.cfo_hz += offset * symbol_rate;
     burst.doppler_hz =
@@ -137,24 +136,30 @@ void kalman_burst_receiver::correct_if_still(double offset, burst_info& burst) c
 }
 
 void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading_model> models,
-                                    burst_info& burst, span<const cfloat> samples, double frequency)
+                                    burst_info& burst, const std::optional<burst_samples>& quick)
 {
-    detect(cells, std::move(models), !samples.empty(), burst);
-    const burst_grid& layout = d_detector.layout();
-    if (!samples.empty() && !burst.payload.empty()) {
-        measure(cells, burst);
+    detect(cells, std::move(models), quick.has_value(), burst);
+    if (quick && !burst.payload.empty()) {
+        measure(cells, d_kalman->tracker(burst.best_antenna()).offset(), burst);
         return;
     }
-    if (!samples.empty()) {
+    const double n_quick_passes = quick ? burst.iterations : 0;
+    if (quick && quick->samples.empty()) {
+        detect(cells, std::vector<fading_model>(burst.n_antennas()), false, burst);
+        burst.iterations += n_quick_passes;
+        measure(cells, 0, burst);
+        return;
+    }
+    if (quick) {
+        const burst_grid& layout = d_detector.layout();
         if (!d_synchronizer || d_synchronizer->n_antennas() != burst.n_antennas()) {
             d_synchronizer.emplace(layout.grid(), burst.n_antennas(), false);
         }
-        const synchronized_frame& frame = d_synchronizer->synchronize(layout.grid(), samples);
-        burst.cfo_hz -= frequency * layout.format().parameters().sample_rate;
+        const synchronized_frame& frame = d_synchronizer->synchronize(layout.grid(), quick->samples);
+        burst.cfo_hz -= quick->frequency * layout.format().parameters().sample_rate;
         report_frame(frame, layout, burst);
-        const double n_passes = burst.iterations;
         detect(frame.cells, frame.statistics, false, burst);
-        burst.iterations += n_passes;
+        burst.iterations += n_quick_passes;
     }
     if (!burst.payload.empty()) {
         correct_if_still(0, burst);

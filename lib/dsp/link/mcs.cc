@@ -66,6 +66,13 @@ double mcs::least_snr() const
     return std::exp2(bits * numerator / denominator) - 1;
 }
 
+bool mcs::is_safe_at(double snr_db) const
+{
+    // Bursts fail within some 6 dB of the limit. QAM also suffers from errors that are not noise.
+    constexpr double margin_db = 12;
+    return constellation() <= modulation::qpsk && snr_db > 10 * std::log10(least_snr()) + margin_db;
+}
+
 std::string mcs::name() const { return names()[index]; }
 
 std::optional<mcs> mcs::find(const std::string& name)

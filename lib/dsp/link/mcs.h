@@ -22,6 +22,9 @@ struct mcs {
     fraction rate() const;
     /// The SINR on a carrier at which Shannon's capacity equals the bits that it carries.
     double least_snr() const;
+    /// Whether noise and fading leave the code so much room at this SNR that a better channel
+    /// estimate would hardly ever save a packet.
+    bool is_safe_at(double snr_db) const;
     bool is_ldpc() const { return index >= n_convolutional; }
     /// Such as "qpsk-1/2" or "qpsk-ldpc-1/2".
     std::string name() const;
