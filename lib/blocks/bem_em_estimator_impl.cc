@@ -57,7 +57,8 @@ private:
         const double frequency = d_quick.synchronize(d_layout, burst, input<gr_complex>(0),
                                                      output<gr_complex>(0, burst.n_symbols));
         burst.cfo_hz += frequency * d_layout.format().parameters().sample_rate;
-        d_tags.emplace_back(burst_samples_key(), to_burst_samples(input<gr_complex>(0), frequency, d_layout, burst));
+        d_tags.emplace_back(burst_samples_key(),
+                            to_burst_samples(input<gr_complex>(0), frequency, d_layout, burst));
         return d_quick.statistics();
     }
 

@@ -42,7 +42,8 @@ private:
         if (d_quick && n_antennas == 1 &&
             d_quick->receive(d_receiver.layout(), symbols, burst,
                              { carriers, response, error_var })) {
-            d_samples = { burst_samples_key(), to_burst_samples(symbols, 0, d_receiver.layout(), burst) };
+            d_samples = { burst_samples_key(),
+                          to_burst_samples(symbols, 0, d_receiver.layout(), burst) };
             return;
         }
         const std::size_t n_cells = carriers.size() / n_antennas;

@@ -117,8 +117,8 @@ private:
     {
         // The detector's verdict stands, unless a block since has changed the symbols.
         const bool was_tried = burst.payload_digest != 0;
-        const bool changed =
-            was_tried && burst.payload_digest != payload_digest(input<gr_complex>(0), input<float>(1));
+        const bool changed = was_tried && burst.payload_digest !=
+                                              payload_digest(input<gr_complex>(0), input<float>(1));
         if (changed) {
             burst.payload.clear();
         }

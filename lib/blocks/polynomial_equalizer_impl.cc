@@ -38,7 +38,7 @@ public:
         const auto response = given.input<gr_complex>(1);
         const auto error_var = given.input<float>(2);
         const auto quick = read_burst_samples(given.tag(burst_samples_key()),
-                                                     burst.n_symbols * format.symbol_len());
+                                              burst.n_symbols * format.symbol_len());
         if (!quick || !format.is_ksp() || burst.n_antennas() > 1) {
             iterate(carriers, response, error_var,
                     read_ksp_symbols(given.tag(ksp_symbols_key()), format, response,

@@ -55,8 +55,8 @@ struct burst_info {
     double iterations = 0;
     /// The likely reason for a failure, or empty.
     std::string cause;
-    /// Of the equalized symbols and SINR that `payload` was decoded from. If packet_decoder gets
-    /// others, it decodes them. Zero makes it take `payload` as it is.
+    /// Of the equalized symbols and SINR that a block has tried to decode. If packet_decoder gets
+    /// others, it decodes them. Zero makes it take `payload` as it is, or decode if there is none.
     std::int64_t payload_digest = 0;
 
     /// When `sample` was taken, and what `cfo_hz` counts from, if the stream's tags tell.

@@ -41,7 +41,8 @@ struct lane_sums {
 
 repetition_detector::repetition_detector(int period, int window_len, int n_antennas)
     : d_period(period), d_step_len(std::max(1, std::min(period, window_len) / steps_per_period)),
-      d_window_steps(std::min(window_len / 2, period) * 2 / d_step_len), d_per_sample(1.0f / this->window_len()), d_sums(n_antennas)
+      d_window_steps(std::min(window_len / 2, period) * 2 / d_step_len),
+      d_per_sample(1.0f / this->window_len()), d_sums(n_antennas)
 {
     require(period >= 1 && window_len >= 2, "the period must be at least 1, and the window 2");
 }
@@ -52,8 +53,8 @@ void repetition_detector::restart()
     d_windows = {};
 }
 
-repetition_detector::window
-repetition_detector::measure(int antenna, const cfloat* samples, float threshold)
+repetition_detector::window repetition_detector::measure(int antenna, const cfloat* samples,
+                                                         float threshold)
 {
     lane_sums lanes{};
     int i = 0;

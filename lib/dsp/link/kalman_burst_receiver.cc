@@ -155,7 +155,8 @@ void kalman_burst_receiver::receive(span<const cfloat> cells, std::vector<fading
         if (!d_synchronizer || d_synchronizer->n_antennas() != burst.n_antennas()) {
             d_synchronizer.emplace(layout.grid(), burst.n_antennas(), false);
         }
-        const synchronized_frame& frame = d_synchronizer->synchronize(layout.grid(), quick->samples);
+        const synchronized_frame& frame =
+            d_synchronizer->synchronize(layout.grid(), quick->samples);
         burst.cfo_hz -= quick->frequency * layout.format().parameters().sample_rate;
         report_frame(frame, layout, burst);
         detect(frame.cells, frame.statistics, false, burst);

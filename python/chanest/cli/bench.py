@@ -33,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--packets",
         type=integer(2, 100_000),
-        default=5000,
+        default=10_000,
         metavar="N",
-        help="bursts in a recording, about 33 kB each in the temporary folder (default: 5000)",
+        help="bursts in a recording, about 33 kB each in the temporary folder (default: 10000)",
     )
     add(
         "--repeats",
