@@ -57,8 +57,10 @@ private:
         const double frequency = d_quick.synchronize(d_layout, burst, input<gr_complex>(0),
                                                      output<gr_complex>(0, burst.n_symbols));
         burst.cfo_hz += frequency * d_layout.format().parameters().sample_rate;
+        const bool is_safe =
+            d_layout.fields().scheme.is_safe_at(burst.snr_db) && d_quick.is_offset_sure();
         d_tags.emplace_back(burst_samples_key(),
-                            to_burst_samples(input<gr_complex>(0), frequency, d_layout, burst));
+                            to_burst_samples(input<gr_complex>(0), frequency, is_safe));
         return d_quick.statistics();
     }
 

@@ -40,10 +40,8 @@ const pmt::pmt_t& burst_samples_key()
     return key;
 }
 
-pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency,
-                            const dsp::burst_grid& layout, const burst_info& burst)
+pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency, bool is_safe)
 {
-    const bool is_safe = layout.fields().scheme.is_safe_at(burst.snr_db);
     return pmt::cons(pmt::from_double(frequency),
                      pmt::init_c32vector(is_safe ? 0 : samples.size(), samples.data()));
 }

@@ -18,8 +18,7 @@ void read_channel_model(const pmt::pmt_t& value, dsp::fading_model& statistics);
 const pmt::pmt_t& burst_samples_key();
 /// That tag's value: a pair of the offset that the cells lack, in cycles a sample, and the samples.
 /// Copying those takes a tenth of the receiver's time, so a burst that is safe has none.
-pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency,
-                            const dsp::burst_grid& layout, const burst_info& burst);
+pmt::pmt_t to_burst_samples(dsp::span<const dsp::cfloat> samples, double frequency, bool is_safe);
 /// The samples point into `value`. There are none unless it holds `count`. The result is empty if
 /// the value is anything else, and the estimate therefore no quick one.
 std::optional<dsp::burst_samples> read_burst_samples(const pmt::pmt_t& value, std::size_t count);

@@ -42,8 +42,8 @@ private:
         if (d_quick && n_antennas == 1 &&
             d_quick->receive(d_receiver.layout(), symbols, burst,
                              { carriers, response, error_var })) {
-            d_samples = { burst_samples_key(),
-                          to_burst_samples(symbols, 0, d_receiver.layout(), burst) };
+            const bool is_safe = d_receiver.layout().fields().scheme.is_safe_at(burst.snr_db);
+            d_samples = { burst_samples_key(), to_burst_samples(symbols, 0, is_safe) };
             return;
         }
         const std::size_t n_cells = carriers.size() / n_antennas;

@@ -39,6 +39,8 @@ double demodulator::prefix_frequency(const resource_grid& grid, span<const cfloa
     for (std::size_t a = 0; a < samples.size() / grid.n_samples(); a++) {
         correlation += prefix_correlation(grid, samples.row(a, grid.n_samples()));
     }
+    const double n_in_prefixes = samples.size() * (1 - grid.duty());
+    d_prefix_match = std::abs(correlation) / std::max(n_in_prefixes, 1.0);
     return std::arg(correlation) / (2 * pi * d_transform.size());
 }
 

@@ -17,6 +17,8 @@ public:
     cdouble prefix_correlation(const resource_grid& grid, span<const cfloat> samples);
     /// The carrier offset that turns the prefixes into their copies (van de Beek et al., 1997).
     double prefix_frequency(const resource_grid& grid, span<const cfloat> samples);
+    /// How well they matched in that call, from 0 to about 1. Noise and fast fading lower it.
+    double prefix_match() const { return d_prefix_match; }
 
     /// Removes `frequency`, with its phase zero at the first sample, and writes a row for each
     /// symbol from a unitary FFT. The windows lie `timing_shift` samples after the end of each
@@ -33,6 +35,7 @@ private:
     fft d_transform;
     std::vector<cfloat> d_ramp;
     std::vector<float> d_powers;
+    double d_prefix_match = 0;
 };
 
 } // namespace gr::chanest::dsp

@@ -7,6 +7,9 @@ namespace {
 /// A mode is left out if its power is under this share of the most noise that the code could bear.
 constexpr double negligible_mode = 0.01;
 
+/// Prefixes match their copies this well up to about 0.17 cycles of fading a symbol.
+constexpr double sure_prefix_match = 0.75;
+
 } // namespace
 
 quick_synchronizer::quick_synchronizer(const resource_grid& grid) : d_demodulator(grid.band()) {}
@@ -31,6 +34,11 @@ const quick_synchronizer::modes& quick_synchronizer::modes_for(const resource_gr
         made.powers.push_back(mean_power(found.shapes().row(m, grid.width())));
     }
     return made;
+}
+
+bool quick_synchronizer::is_offset_sure() const
+{
+    return d_demodulator.prefix_match() > sure_prefix_match;
 }
 
 double quick_synchronizer::synchronize(const burst_grid& layout, const burst_info& burst,

@@ -23,6 +23,8 @@ public:
 
     /// For each antenna, on the scale of the cells. The Doppler is left at zero.
     const std::vector<fading_model>& statistics() const { return d_statistics; }
+    /// Whether the fading was too slow for the offset to be mistaken for its alias.
+    bool is_offset_sure() const;
 
 private:
     struct modes {
