@@ -64,7 +64,8 @@ public:
     /// pass left it.
     virtual void estimate(const observation& seen, channel_estimate& channel) = 0;
 
-    /// Whether it gains from soft decisions. If not, it is called once for a frame.
+    /// Whether it gains from soft decisions. If not, it is called once for a frame, and
+    /// observation::sent is not filled in.
     virtual bool iterates() const { return true; }
 };
 

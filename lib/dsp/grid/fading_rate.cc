@@ -70,8 +70,8 @@ fading_rate measure_fading(span<const cfloat> response, int width, estimates kin
         const cdouble turned_back = correlation(lag) * phasor(-result.frequency * lag);
         const double size = lag > 2 ? std::abs(turned_back) : turned_back.real();
         const double kept = (size + least_correlation) / (std::abs(adjacent) + least_correlation);
-        result.doppler = jakes_doppler(kept, 1, lag);
         if (kept < clear_fall || 4 * lag > n_symbols || lag >= longest_lag) {
+            result.doppler = jakes_doppler(kept, 1, lag);
             break;
         }
     }

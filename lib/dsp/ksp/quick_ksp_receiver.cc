@@ -171,9 +171,13 @@ bool quick_ksp_receiver::receive(const burst_grid& layout, span<const cfloat> sy
 
     const int width = grid.width();
     for (int k = 0; k < grid.n_symbols(); k++) {
+        // The padding runs into the next row, which is written later. The last has none.
+        cfloat* response = out.response.row(k, width).data();
+        const bool is_last = k + 1 == grid.n_symbols();
         weigh_rows({ &d_smoothed[k * d_stride], std::size_t(d_format.n_pilots()) }, false,
-                   filter.to_row.data(), padded_width(width), width, d_scratch.data());
-        std::copy_n(d_scratch.data(), width, out.response.row(k, width).data());
+                   filter.to_row.data(), padded_width(width), width,
+                   is_last ? d_scratch.data() : response);
+        std::copy_n(d_scratch.data(), is_last ? width : 0, response);
         std::transform(filter.error_shape.begin(), filter.error_shape.end(),
                        out.error_var.row(k, width).begin(),
                        [scale = noise_var * d_kept[k]](float share) { return share * scale; });

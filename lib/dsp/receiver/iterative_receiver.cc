@@ -113,7 +113,9 @@ void iterative_receiver::first_pass(const frame_job& job)
     d_received.load(job.grid, job.cells, job.level);
     d_received.timing_shift = d_cleaned.timing_shift = job.timing_shift;
     d_cleaned.level = d_received.level;
-    d_sent.reset(job.grid);
+    if (job.estimator.iterates() && !(job.is_quick && job.max_passes == 1)) {
+        d_sent.reset(job.grid); // nothing else reads soft symbols
+    }
     d_prior.clear();
     const int n_antennas = d_received.n_antennas();
     d_noise_var.assign(n_antennas, 0);
