@@ -54,11 +54,7 @@ void burst_block::output_placeholder()
 
 void burst_block::tag_burst(const burst_info& burst, std::uint64_t offset)
 {
-    if (d_opaque_tags) { // only our blocks can read it, and they look at their first input
-        add_item_tag(0, offset, d_key, to_opaque_tag_value(burst));
-    } else {
-        tag_outputs(offset, d_key, to_tag_value(burst));
-    }
+    tag_outputs(offset, d_key, d_opaque_tags ? to_opaque_tag_value(burst) : to_tag_value(burst));
 }
 
 void burst_block::tag_outputs(tag_t tag)

@@ -46,8 +46,8 @@ protected:
     virtual void look_ahead(const std::vector<whole_burst>& /*bursts*/) {}
     virtual bool looks_ahead() const { return false; }
 
-    /// Tags the burst that starts at `offset`. The default writes `burst` in the form that it came
-    /// in, and if that is readable, on every output.
+    /// Tags the burst that starts at `offset`. The default writes `burst` on every output, in
+    /// the form that it came in.
     virtual void tag_burst(const burst_info& burst, std::uint64_t offset);
 
     /// Within tag_burst(): tags the same item of every output, whose counters can differ.
