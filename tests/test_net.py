@@ -36,7 +36,8 @@ def devices(host):
 def test_ping_and_tcp_cross_a_fading_channel_and_outlive_a_restart(net):
     stations = [net.start_net(side) for side in range(2)]
     net.wait_for_link()
-    with net.iperf3("-n", "300K", "-w", "16K", "-l", "4K") as report:
+    # Without an interval to wake it, iperf3 3.18 never sees that it has sent its bytes.
+    with net.iperf3("-n", "300K", "-w", "16K", "-l", "4K", "-i", 0.5) as report:
         assert net.checked_tcp(seconds=0.5) > 0
     assert report["end"]["sum_received"]["bytes"] > 200_000
     assert re.search(
