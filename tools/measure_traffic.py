@@ -69,7 +69,7 @@ def overhead(folder: Path, args: argparse.Namespace) -> None:
 
 
 def large(folder: Path, args: argparse.Namespace) -> None:
-    """1 GB as packets, a tenth of them lost, with both ends in this process."""
+    """1 GB as packets, a tenth of them lost, with both ends in this process: run it alone."""
     with open(folder / "sent", "wb") as sent:
         sent.writelines(random.randbytes(10**6) for _ in range(1000))
     started, count = time.process_time(), 0
