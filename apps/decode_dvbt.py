@@ -170,7 +170,8 @@ def synchronize(samples: np.ndarray, layout: Layout, count: int) -> tuple[Block,
     shifts = np.arange(-layout.used[0], layout.used[0])
     shift = shifts[np.argmax(abs(coherence[shifts[:, None] + layout.continual].sum(1)))]
     drifts = np.outer(CLOCK_ERRORS * layout.period, layout.continual / layout.fft_len)
-    fits = abs(np.exp(2j * np.pi * drifts) @ coherence[layout.continual + shift])
+    # Not `@`: it would wake OpenBLAS's threads, whose spinning doubles the CPU time.
+    fits = abs((np.exp(2j * np.pi * drifts) * coherence[layout.continual + shift]).sum(axis=-1))
     if fits.max() < MIN_COHERENCE * len(layout.continual):
         return None
     step = 1 + CLOCK_ERRORS[np.argmax(fits)]
