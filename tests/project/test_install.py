@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from gnuradio import chanest
 
-SOURCE = Path(__file__).parents[1]
+SOURCE = Path(__file__).parents[2]
 BUILD = Path(chanest.__file__).parents[3]
 SYSTEM_PYTHON = "/usr/bin/python3"
 LIST_BLOCKS = """

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What each release promised. The files under released/ were made by it, and never change."""
+"""What each release promised. The files in its folder were made by it, and never change."""
 
 import ast
 import json
@@ -12,7 +12,7 @@ from gnuradio.chanest import _chanest
 from gnuradio.chanest.net.frames import parse_frame, split_packets
 from released.api import public_api
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("released/*/api.txt"))
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/api.txt"))
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 

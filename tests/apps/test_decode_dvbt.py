@@ -17,7 +17,7 @@ from gnuradio.chanest.errors import ChanestError, DataError
 from gnuradio.chanest.recordings import create_recording
 from reference import channel
 
-APPS = Path(__file__).parents[1] / "apps"
+APPS = Path(__file__).parents[2] / "apps"
 sys.path.insert(0, str(APPS))
 import decode_dvbt  # noqa: E402
 from measure_dvbt import SAMPLE_RATE, Signal, packets_in  # noqa: E402

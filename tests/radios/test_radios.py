@@ -16,7 +16,7 @@ from mocks.radio import CHANEST
 
 DATA = random.Random(12).randbytes(6000)
 TUNED = ("--freq", "433.92MHz")
-APPS = Path(__file__).parents[1] / "apps"
+APPS = Path(__file__).parents[2] / "apps"
 
 
 @pytest.fixture

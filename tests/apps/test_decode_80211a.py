@@ -12,7 +12,7 @@ from gnuradio.chanest import estimators
 from gnuradio.chanest.recordings import create_recording, open_recording
 from reference import channel, ieee80211a
 
-APPS = Path(__file__).parents[1] / "apps"
+APPS = Path(__file__).parents[2] / "apps"
 RECORDINGS = ["cabled_6mbps", "cabled_24mbps", "cabled_48mbps", "over_the_air"]
 
 

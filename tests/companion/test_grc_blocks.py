@@ -9,7 +9,7 @@ import pytest
 from gnuradio import chanest, gr
 from gnuradio.grc.core.platform import Cache, Platform  # 3.10.12 cannot import .cache first
 
-GRC = Path(__file__).parents[1] / "grc"
+GRC = Path(__file__).parents[2] / "grc"
 IDS = sorted(path.name.removesuffix(".block.yml") for path in GRC.glob("*.block.yml"))
 PROFILES = {
     "ksp": "link_tx link_rx packet_encoder packet_decoder burst_sync ksp_framer ksp_em_estimator"
