@@ -7,6 +7,7 @@ import ipaddress
 import threading
 import time
 
+from ..decoding import Reading
 from ..errors import InputError
 from ..net.loop import StationLoop
 from ..net.station import Station
@@ -14,7 +15,6 @@ from ..net.status import Status
 from ..net.tun import Interface, Tun
 from ..profiles import load_profile
 from ..radios import is_address, is_device
-from ..recognition import Reading
 from ..transfer.live import LiveTransmission
 from ._link_options import add_link_options, link_settings
 from ._options import positive

@@ -11,10 +11,10 @@ from ..errors import DataError, InputError
 from ..files import is_stdout
 from ..profiles import BUILT_IN, load_profile
 from ..radios.receiver import Receiver
+from ..recognition import Reception
 from ..recordings import SampleInput
 from ..transfer import DEFAULT_MAX_SIZE, MAX_FILE_BYTES, Assembler
 from ..transfer.delivery import Delivery
-from ..transfer.reception import Reception
 from ..transfer.report import Tally
 from ..transfer.stream_decoder import StreamDecoder
 from ..transfer.stream_ends import is_udp

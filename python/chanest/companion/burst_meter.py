@@ -11,7 +11,7 @@ import pmt
 from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
-from .._messages import MessageInput
+from ..messages import MessageInput
 from ..units import counted
 
 #: The measurements, in the order of the outputs.

@@ -10,9 +10,9 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._messages import MessageInput, pdu_bytes
 from ..errors import InputError
 from ..files import PathLike, check_writable
+from ..messages import MessageInput, pdu_bytes
 from ..transfer import DEFAULT_MAX_SIZE, Assembler
 from ..units import counted
 

@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+from ..decoding import Backlog, Decoder, Reading
 from ..errors import DataError
-from ..recognition import Backlog, Decoder, Reading
 from ..recordings import SampleInput
 from ..transfer.live import STEP_S, LiveTransmission
 from .station import Station

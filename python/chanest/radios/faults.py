@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._messages import MessageInput
+from ..messages import MessageInput
 from ..units import counted
 
 _SAMPLES_A_CALL = 1 << 15  # or Python would run once for each USB packet

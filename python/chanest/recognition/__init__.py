@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finding out how an input is to be decoded: its profile, rate, side of the spectrum and place."""
 
-from .backlog import Backlog
-from .decoder import Batch, Decoder, Reading
+from .reception import Reception
 from .search import Search
 
-__all__ = ["Backlog", "Batch", "Decoder", "Reading", "Search"]
+__all__ = ["Reception", "Search"]

@@ -16,12 +16,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._chanest import profile
+from ..decoding import Backlog, Batch, Decoder, Reading, has_header
 from ..profiles import BUILT_IN, load_profile
 from ..rate_conversion import RateConversion
 from ..units import format_si
-from .backlog import Backlog
 from .bands import bands_to_search, mirror_image
-from .decoder import Batch, Decoder, Reading, has_header
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,10 @@
 import contextlib
 from collections.abc import Generator, Iterator
 
+from ..decoding import Backlog, Batch, Decoder
 from ..radios.receiver import Receiver
-from ..recognition import Backlog, Batch, Decoder, Search
 from ..recordings import SampleInput
+from .search import Search
 
 
 class Reception:
