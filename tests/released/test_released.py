@@ -10,6 +10,7 @@ import pytest
 from gnuradio import chanest
 from gnuradio.chanest import _chanest
 from gnuradio.chanest.net.frames import parse_frame, split_packets
+
 from released.api import public_api
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/api.txt"))
