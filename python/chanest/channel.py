@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _chanest
-from .estimators._arguments import as_array, as_count
+from .arguments import as_array, as_count
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 MAX_ANTENNAS = 4

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _chanest
-from .estimators._arguments import as_array
+from .arguments import as_array
 
 
 def clean_stream(

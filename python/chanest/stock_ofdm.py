@@ -9,7 +9,7 @@ from gnuradio import digital, gr
 from gnuradio.digital import ofdm_txrx as stock
 
 from ._chanest import stock_ofdm_receiver
-from .estimators._arguments import as_array, as_count
+from .arguments import as_array, as_count
 
 _MAX_FFT_LEN = 32768
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimators._arguments import as_array, as_count, as_nonnegative
+from ..arguments import as_array, as_count, as_nonnegative
 
 
 def cyclic_cfo_variance(

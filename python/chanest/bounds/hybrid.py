@@ -6,9 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimators._arguments import as_count, as_nonnegative
-from ..estimators._bem_smoother import delayed_symbols, phase_slopes
-from ..estimators._mobile_arguments import as_doppler, as_paths, as_symbol_rows
+from ..arguments import as_count, as_nonnegative
+from ..estimators.mobile_model import (
+    as_doppler,
+    as_paths,
+    as_symbol_rows,
+    delayed_symbols,
+    phase_slopes,
+)
 
 MAX_UNKNOWNS = 4096
 

@@ -7,7 +7,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..estimators._arguments import as_count
+from ..arguments import as_count
 
 
 def ksp_pilot_mse(

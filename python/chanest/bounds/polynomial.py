@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..estimators._arguments import as_array, as_nonnegative
-from ..estimators._window_fit import window_basis
+from ..arguments import as_array, as_nonnegative
 from ..estimators.polynomial_window import MAX_HALF_WINDOW, MAX_ORDER, as_pair
+from ..estimators.windows import window_basis
 
 
 class PolynomialError(NamedTuple):

@@ -5,11 +5,11 @@
 `esprit_delays` is NumPy too. The others run the blocks' C++, with the GIL released.
 """
 
-from ._grid import Estimator
 from .bem import BemEstimate, bem_em
 from .cyclic import CyclicEstimate, cyclic_cfo
 from .esprit import PathEstimate, esprit_delays
 from .grid import ReceivedGrid, receive_grid, soft_bits
+from .grid_adapter import Estimator
 from .kalman import DetectedSymbols, kalman_detect
 from .ksp import KspEstimate, ksp_em
 from .polynomial import EqualizedFrame, equalize_frame

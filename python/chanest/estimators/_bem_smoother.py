@@ -21,23 +21,6 @@ class PathModel(NamedTuple):
     process_noise: Array
 
 
-def delayed_symbols(symbols: Array, delays: Array, powers: Array) -> Array:
-    """[..., sample, path]: each symbol as it arrives over each path at unit gain (eq. 11)."""
-    fft_len = symbols.shape[-1]
-    carriers = np.arange(fft_len) - fft_len // 2
-    steering = np.sqrt(powers) * np.exp(-2j * np.pi * np.outer(carriers, delays) / fft_len)
-    spectra = np.fft.ifftshift(symbols[..., None] * steering, axes=-2)
-    return np.fft.ifft(spectra, axis=-2, norm="ortho")
-
-
-def phase_slopes(n_symbols: int, fft_len: int, advance: int) -> Array:
-    """[symbol, sample]: the radians by which an offset of one spacing rotates each sample.
-
-    `advance` is the length of a symbol with its prefix, or 0 if the phase restarts.
-    """
-    return 2 * np.pi / fft_len * (advance * np.arange(n_symbols)[:, None] + np.arange(fft_len))
-
-
 class BemSmoother:
     """Eqs. 22 to 24, updated at the size of the state. States are [symbol, path and degree].
 

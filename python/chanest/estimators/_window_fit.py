@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._chanest import _kernels
+from .windows import window_around, window_basis
 
 Array = NDArray[Any]
 Pair = tuple[int, int]
@@ -32,29 +32,6 @@ class Fit(NamedTuple):
     #: Eq. 44 over the noise variance, or infinity where the window holds no observation. Times
     #: the cell's weight, it is also the share that the cell has in its own estimate.
     noise_gain: Array
-
-
-def window_basis(size: int, order: int, n_beyond: int = 0) -> Array:
-    """The blocks' orthonormal polynomials, [degree, cell]. The order drops to fit the window."""
-    return np.asarray(_kernels.window_polynomials(size, min(order, size), n_beyond))
-
-
-def window_around(index: int, half: int, length: int, causal: bool) -> slice:
-    """2 `half` + 1 cells around `index`, shifted to lie within `length`.
-
-    A causal window ends at `index` instead, and is shorter while there is not enough past.
-    """
-    if causal:
-        return slice(max(index - 2 * half, 0), index + 1)
-    first = max(min(index - half, length - 2 * half - 1), 0)
-    return slice(first, min(first + 2 * half + 1, length))
-
-
-def window_sums(values: Array, half: int, causal: bool) -> Array:
-    """The sum over `window_around` each item. A running sum would never forget a wild value."""
-    size = min(2 * half + 1, len(values))
-    ending_at, items = np.convolve(values, np.ones(size)), np.arange(len(values))
-    return ending_at[items if causal else np.clip(items + half, size - 1, len(values) - 1)]
 
 
 class _Windows(NamedTuple):

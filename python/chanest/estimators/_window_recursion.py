@@ -3,7 +3,8 @@
 
 import numpy as np
 
-from ._window_fit import Array, Fit, Pair, WindowFitter, window_basis
+from ._window_fit import Array, Fit, Pair, WindowFitter
+from .windows import window_basis
 
 
 def _slide(values: Array, size: int, order: int) -> Array:

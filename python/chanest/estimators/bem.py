@@ -9,9 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._chanest import _kernels
-from ._arguments import as_count, as_nonnegative
-from ._bem_smoother import BemSmoother, PathModel, delayed_symbols, phase_slopes
-from ._mobile_arguments import as_doppler, as_offset, as_paths, as_symbol_rows
+from ..arguments import as_count, as_nonnegative
+from ._bem_smoother import BemSmoother, PathModel
+from .mobile_model import (
+    as_doppler,
+    as_offset,
+    as_paths,
+    as_symbol_rows,
+    delayed_symbols,
+    phase_slopes,
+)
 
 MAX_STORED = 1 << 25  # complex numbers in the filter's matrices: 512 MB
 #: Of the signal's power. It keeps the filter's matrices within double precision.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._chanest import _kernels
-from ._arguments import as_array, as_count
+from ..arguments import as_array, as_count
 
 _MIN_SAMPLES = 8
 _MAX_SAMPLES = 1 << 22

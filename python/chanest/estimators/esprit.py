@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import as_array, as_count
-from ._mobile_arguments import MAX_FFT_LEN
+from ..arguments import as_array, as_count
+from .mobile_model import MAX_FFT_LEN
 
 MAX_WINDOW = 256
 

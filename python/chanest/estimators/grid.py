@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._chanest import _kernels
-from ._arguments import as_array, as_count
-from ._grid import BITS, Band, Estimator, EstimatorAdapter
-from ._mobile_arguments import as_offset
+from ..arguments import as_array, as_count
+from .grid_adapter import BITS, Band, Estimator, EstimatorAdapter
+from .mobile_model import as_offset
 
 MIN_FFT_LEN = 4
 MAX_FFT_LEN = 1 << 15

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._chanest import _kernels
-from ._arguments import as_array, as_count, as_nonnegative
-from ._grid import Band
-from ._mobile_arguments import as_doppler, as_offset, as_paths, as_symbol_rows
+from ..arguments import as_array, as_count, as_nonnegative
+from .grid_adapter import Band
+from .mobile_model import as_doppler, as_offset, as_paths, as_symbol_rows
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._chanest import _kernels
-from ._arguments import as_array, as_count, as_nonnegative
+from ..arguments import as_array, as_count, as_nonnegative
 
 MAX_CARRIERS = 1 << 16
 MAX_GUARD_LEN = 1024

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._chanest import _kernels
-from ._arguments import as_array, as_count
+from ..arguments import as_array, as_count
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import as_array, as_count, as_nonnegative
+from ..arguments import as_array, as_count, as_nonnegative
 from ._window_adaptation import fit_adaptively
-from ._window_fit import Fit, Pair, WindowFitter, window_sums
+from ._window_fit import Fit, Pair, WindowFitter
 from ._window_recursion import fit_recursively
+from .windows import window_sums
 
 MAX_ORDER = 8
 MAX_HALF_WINDOW = 4096

@@ -17,7 +17,7 @@ from gnuradio import blocks, gr
 from .. import _chanest
 from .._chanest import _kernels
 from ..errors import InputError
-from ..estimators._grid import Band, EstimatorAdapter
+from ..estimators.grid_adapter import Band, EstimatorAdapter
 from .link_modem import LinkModem, occupied_carriers, split_bursts
 from .modem import Reception
 from .scenario import Capture

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks shared by the estimators and bounds for fast-fading channels."""
+"""The signal of Simon et al. (2012) and its parameters, shared by their estimators and bounds."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import as_array, as_nonnegative
+from ..arguments import as_array, as_nonnegative
 
 MAX_FFT_LEN = 1 << 16
 MAX_PATHS = 256
@@ -58,3 +58,22 @@ def as_offset(name: str, value: Any, fft_len: int) -> float:
     if abs(offset) > fft_len / 2:
         raise ValueError(f"{name} is in subcarrier spacings, at most {fft_len / 2:g}, not {offset}")
     return offset
+
+
+def delayed_symbols(
+    symbols: NDArray[Any], delays: NDArray[Any], powers: NDArray[Any]
+) -> NDArray[Any]:
+    """[..., sample, path]: each symbol as it arrives over each path at unit gain (eq. 11)."""
+    fft_len = symbols.shape[-1]
+    carriers = np.arange(fft_len) - fft_len // 2
+    steering = np.sqrt(powers) * np.exp(-2j * np.pi * np.outer(carriers, delays) / fft_len)
+    spectra = np.fft.ifftshift(symbols[..., None] * steering, axes=-2)
+    return np.fft.ifft(spectra, axis=-2, norm="ortho")
+
+
+def phase_slopes(n_symbols: int, fft_len: int, advance: int) -> NDArray[Any]:
+    """[symbol, sample]: the radians by which an offset of one spacing rotates each sample.
+
+    `advance` is the length of a symbol with its prefix, or 0 if the phase restarts.
+    """
+    return 2 * np.pi / fft_len * (advance * np.arange(n_symbols)[:, None] + np.arange(fft_len))
