@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_bem_em_estimator
 label: BEM EM Estimator
-category: '[chanest]'
+category: '[chanest]/Estimators'
 
 parameters:
 - id: profile

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_burst_meter
 label: Burst Meter
-category: '[chanest]'
+category: '[chanest]/Instrumentation'
 flags: [show_id]
 
 parameters:

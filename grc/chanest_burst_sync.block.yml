@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_burst_sync
 label: Burst Sync
-category: '[chanest]'
+category: '[chanest]/Link Stages'
 
 parameters:
 - id: profile

@@ -1,6 +1,6 @@
 id: chanest_cyclic_cfo_estimator
 label: Cyclic CFO Estimator
-category: '[chanest]'
+category: '[chanest]/Estimators'
 flags: [python]
 
 parameters:

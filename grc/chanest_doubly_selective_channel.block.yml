@@ -1,6 +1,6 @@
 id: chanest_doubly_selective_channel
 label: Doubly Selective Channel
-category: '[chanest]'
+category: '[chanest]/Channel and Front End'
 flags: [python]
 
 parameters:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_file_receiver
 label: File Receiver
-category: '[chanest]'
+category: '[chanest]/Link'
 flags: [show_id]
 
 parameters:

@@ -1,6 +1,6 @@
 id: chanest_front_end
 label: Front End
-category: '[chanest]'
+category: '[chanest]/Channel and Front End'
 flags: [python]
 
 parameters:

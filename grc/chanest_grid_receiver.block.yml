@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_grid_receiver
 label: OFDM Grid Receiver
-category: '[chanest]'
+category: '[chanest]/Other OFDM'
 flags: [python]
 
 parameters:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_kalman_detector
 label: Kalman Detector
-category: '[chanest]'
+category: '[chanest]/Estimators'
 
 parameters:
 - id: profile

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_ksp_em_estimator
 label: KSP EM Estimator
-category: '[chanest]'
+category: '[chanest]/Estimators'
 
 parameters:
 - id: profile

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_ksp_framer
 label: KSP Framer
-category: '[chanest]'
+category: '[chanest]/Link Stages'
 
 parameters:
 - id: profile

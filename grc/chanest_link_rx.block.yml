@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_link_rx
 label: Link Receiver
-category: '[chanest]'
+category: '[chanest]/Link'
 
 parameters:
 - id: profile

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_link_tx
 label: Link Transmitter
-category: '[chanest]'
+category: '[chanest]/Link'
 
 parameters:
 - id: profile

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_ofdm_equalizer_polynomial
 label: Polynomial OFDM Equalizer Object
-category: '[chanest]'
+category: '[chanest]/Other OFDM'
 flags: [show_id, python]
 
 parameters:

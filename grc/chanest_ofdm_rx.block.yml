@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_ofdm_rx
 label: OFDM Receiver (chanest)
-category: '[chanest]'
+category: '[chanest]/Other OFDM'
 flags: [python]
 
 # The ids and values are those of digital_ofdm_rx, so that changing a block's id in a .grc file

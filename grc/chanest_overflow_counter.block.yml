@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_overflow_counter
 label: Overflow Counter
-category: '[chanest]'
+category: '[chanest]/Instrumentation'
 flags: [show_id]
 
 parameters: []

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_packet_decoder
 label: Packet Decoder
-category: '[chanest]'
+category: '[chanest]/Link Stages'
 
 parameters:
 - id: profile

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_polynomial_equalizer
 label: Polynomial Equalizer
-category: '[chanest]'
+category: '[chanest]/Estimators'
 flags: [python]
 
 parameters:

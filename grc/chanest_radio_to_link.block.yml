@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_radio_to_link
 label: Radio to Link Rate
-category: '[chanest]'
+category: '[chanest]/Channel and Front End'
 
 parameters:
 - id: sample_rate

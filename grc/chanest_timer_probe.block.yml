@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: chanest_timer_probe
 label: Timer Probe
-category: '[chanest]'
+category: '[chanest]/Instrumentation'
 flags: [show_id, python, need_qt_gui]
 
 parameters:

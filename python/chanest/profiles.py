@@ -29,24 +29,37 @@ _FIELDS: dict[str, type] = {
 ProfileLike = profile | str | os.PathLike[str]
 
 
-def load_profile(source: ProfileLike, *, sample_rate: float | None = None) -> profile:
+def load_profile(
+    source: ProfileLike,
+    *,
+    sample_rate: float | None = None,
+    fft_len: int | None = None,
+    guard_len: int | None = None,
+    n_occupied: int | None = None,
+    pilot_spacing: int | None = None,
+) -> profile:
     """Return the profile that `source` is, names ("ksp", "mobile") or holds as a TOML file.
 
-    `sample_rate`, if given, replaces the profile's own. Raises `InputError`, a `ValueError`.
+    Each other argument, if given, replaces the profile's own. Sizes that a name or a file leaves
+    open follow `fft_len`. Raises `InputError`, a `ValueError`.
     """
-    if isinstance(source, profile):
-        loaded = source
-    elif isinstance(source, str) and source.lower() in BUILT_IN:
-        loaded = profile(source.lower())
-    else:
-        loaded = _read(Path(source))
-    if sample_rate is None:
-        return loaded
-    fields = {name: getattr(loaded, name) for name in _FIELDS}
+    given = {
+        "sample_rate": sample_rate,
+        "fft_len": fft_len,
+        "guard_len": guard_len,
+        "n_occupied": n_occupied,
+        "pilot_spacing": pilot_spacing,
+    }
     try:
-        return profile(**{**fields, "sample_rate": sample_rate})
+        changes = {name: _typed(name, value) for name, value in given.items() if value is not None}
+        if isinstance(source, profile):
+            own = {name: getattr(source, name) for name in _FIELDS}
+            return profile(**own | changes) if changes else source
+        if isinstance(source, str) and source.lower() in BUILT_IN:
+            return profile(source.lower(), **changes)
     except ValueError as error:
         raise InputError(str(error)) from None
+    return _read(Path(source), changes)
 
 
 def save_profile(source: ProfileLike, path: str | os.PathLike[str]) -> None:
@@ -58,7 +71,7 @@ def save_profile(source: ProfileLike, path: str | os.PathLike[str]) -> None:
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def _read(path: Path) -> profile:
+def _read(path: Path, changes: dict[str, Any]) -> profile:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -69,7 +82,7 @@ def _read(path: Path) -> profile:
     try:
         if len(data) > MAX_FILE_BYTES:
             raise ValueError("larger than 1 MB, so not a profile")
-        return _from_table(tomllib.loads(_decode(data)))
+        return _from_table(tomllib.loads(_decode(data)) | changes)
     except (ValueError, RecursionError) as error:
         raise InputError(f"profile {path}: {error}") from None
 
@@ -103,7 +116,7 @@ def _typed(name: str, value: Any) -> Any:
         if not isinstance(value, str):
             raise ValueError(f"{name} must be text in quotes, not {value!r}")
         return value.strip().lower()
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"{name} must be a number without quotes, not {value!r}")
     if not abs(value) < (2**31 if kind is int else 1e15):
         raise ValueError(f"{name} is out of range: {value}")

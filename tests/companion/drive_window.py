@@ -5,7 +5,7 @@ usage: drive_window.py SCRIPT STEPS [the script's options]
 
 STEPS is a JSON list of Python expressions in the flowgraph's blocks and `window`. A step that
 gives False is tried again until it does not. After the last, the window is closed, and the
-steps' values are printed as JSON.
+steps' values are printed as JSON. A window that did not fit a small screen is a failure.
 """
 
 import importlib.util
@@ -17,6 +17,7 @@ import time
 from PyQt5 import Qt
 
 TIMEOUT_S = 90
+SCREEN_WIDTH, SCREEN_HEIGHT = 1200, 800
 
 
 def main():
@@ -25,7 +26,7 @@ def main():
     spec = importlib.util.spec_from_file_location("flowgraph", script)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    values, deadline = [], time.monotonic() + TIMEOUT_S
+    values, misfits, deadline = [], [], time.monotonic() + TIMEOUT_S
 
     class Driven(getattr(module, os.path.basename(script).removesuffix(".py"))):
         def show(self):
@@ -40,9 +41,21 @@ def main():
         def texts(self):
             return [label.text() for label in self.findChildren(Qt.QLabel)]
 
+        def check_fit(self):
+            Qt.QApplication.sendPostedEvents(None, Qt.QEvent.LayoutRequest)
+            size, room = self.frameSize(), self.top_scroll.maximumViewportSize()
+            if size.width() > SCREEN_WIDTH or size.height() > SCREEN_HEIGHT:
+                misfits.append(f"the window is {size}")
+            if self.top_widget.size() != room:
+                misfits.append(f"{self.top_widget.size()} has to scroll in {room}")
+            for bar in self.findChildren(Qt.QToolBar):  # which hides what it has no room for
+                if not all(bar.widgetForAction(action).isVisible() for action in bar.actions()):
+                    misfits.append(f"{bar.findChild(Qt.QLabel).text()!r} is partly hidden")
+
         def step(self):
             if len(values) == len(steps) or time.monotonic() > deadline:
                 self.timer.stop()
+                self.check_fit()
                 self.close()
                 return
             value = eval(steps[len(values)], {**vars(self), "window": self, "values": values})
@@ -53,6 +66,8 @@ def main():
     print(json.dumps(values))
     if len(values) < len(steps):
         sys.exit(f"this never came true: {steps[len(values)]}")
+    if misfits:
+        sys.exit("\n".join(misfits))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import linklab
 import numpy as np
 import pytest
 import yaml
-from flowgraphs import compiled
+from flowgraphs import ROOT, compiled
 from gnuradio import gr
 from gnuradio.chanest.recordings import create_recording
 from mocks.radio import CHANEST, MockRadio, vendor_mock
@@ -166,10 +166,18 @@ def test_the_rtlsdr_receiver_gets_the_file_beside_a_neighbour_and_shows_overflow
     assert {"rate 2400000", "frequency 433920000", "gain_tenths 200"} <= logged("log")
 
 
+@pytest.mark.parametrize(
+    ("name", "step"), [("cyclic_bpsk", "is_locked"), ("zmq_tx", shows(".* sent "))]
+)
+def test_the_windows_that_no_other_test_drives_fit_a_small_screen(mock_radio, name, step):
+    options = ("--input-file", Path("sent").rename("a long name " * 20)) * (name == "zmq_tx")
+    values_of(mock_radio.run(*driven(name, [step], *options)))
+
+
 def test_no_block_is_named_as_a_flowgraphs_method():
     """Companion refuses those names from GNU Radio 3.10.6 on."""
     taken = {*dir(gr.top_block), *dir(gr.top_block()._impl), *dir(builtins)}
-    for path in DRIVER.parents[1].glob("apps/*.grc"):
+    for path in ROOT.glob("apps/*.grc"):
         assert not taken & {block["name"] for block in yaml.safe_load(path.read_text())["blocks"]}
 
 

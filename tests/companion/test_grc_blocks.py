@@ -93,7 +93,7 @@ def assert_ports_match(block, made):
 def test_a_block_is_made_from_its_defaults_with_the_ports_that_grc_draws(platform, block_id):
     block, complaints = placed(platform, block_id)
     assert not complaints
-    assert block.category[0] == "chanest"
+    assert (block.category[0], len(block.category)) == ("chanest", 2)
     assert len(block.documentation[""]) > 80
     assert_ports_match(block, instantiate(block))
 
@@ -129,9 +129,28 @@ def test_the_profile_variable_takes_a_name_or_a_path_without_quotes(platform, tm
 
 
 @pytest.mark.parametrize(
+    "sizes",
+    [{}, {"fft_len": 512}, {"guard_len": 32, "n_occupied": 96, "pilot_spacing": 6}],
+)
+def test_the_profile_variable_takes_sizes_and_other_variables_may_read_them(platform, sizes):
+    texts = {name: f"{size} * 1.0" for name, size in sizes.items()}
+    block, complaints = placed(platform, "chanest_profile", source="mobile", **texts)
+    assert not complaints
+    reader = block.parent.new_block("variable")
+    reader.params["id"].set_value("fft_len")
+    reader.params["value"].set_value("block.fft_len")
+    block.parent.rewrite()
+    assert block.parent.evaluate("fft_len") == sizes.get("fft_len", 128)
+    expected = chanest.profile("mobile", **sizes)
+    assert block.parent.evaluate("block") == instantiate(block) == expected
+
+
+@pytest.mark.parametrize(
     ("name", "values"),
     [
         ("profile", {"source": "absent.toml"}),
+        ("profile", {"fft_len": "100"}),
+        ("profile", {"guard_len": "'long'"}),
         ("ksp_framer", {"profile": "'mobile'"}),
         ("cp_framer", {"profile": "'ksp'"}),
         ("link_tx", {"profile": "'absent'"}),

@@ -12,6 +12,14 @@ def test_a_profile_survives_toml_and_pickle(tmp_path):
     assert pickle.loads(pickle.dumps(profile)) == profile
 
 
+def test_sizes_replace_those_of_a_name_a_file_or_a_profile(tmp_path):
+    (tmp_path / "p.toml").write_text('waveform = "cp"\nguard_len = 20\n')
+    wide = chanest.profile("mobile", fft_len=512, guard_len=20)
+    assert chanest.load_profile("mobile", fft_len=512, guard_len=20) == wide
+    assert chanest.load_profile(tmp_path / "p.toml", fft_len=512) == wide
+    assert chanest.load_profile(wide, n_occupied=400).n_occupied == 400
+
+
 def test_names_match_in_any_case():
     assert chanest.load_profile("Mobile") == chanest.profile("mobile")
 
