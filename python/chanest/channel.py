@@ -76,7 +76,7 @@ def named_paths(name: str, delay_spread_ns: float | None) -> _chanest.delay_prof
 def add_line_of_sight(
     paths: _chanest.delay_profile, k_factor_db: float | None, los_shift: float | None
 ) -> _chanest.delay_profile:
-    """`paths` with a new line of sight if there is a K-factor, or else with its own one shifted."""
+    """`paths` with a line of sight of this K-factor and this shift. None keeps what they have."""
     if k_factor_db is not None:
         paths = paths.with_line_of_sight(k_factor_db)
     if los_shift is None:

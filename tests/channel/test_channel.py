@@ -122,6 +122,24 @@ def test_a_line_of_sight_is_one_ray_at_its_own_shift_and_k_factor():
     np.testing.assert_allclose(ray[:, 0] / ray[0, 0], expected, atol=5e-3)
 
 
+@pytest.mark.parametrize("name", ["tdl-a", "tdl-d", "tdl-e"])
+@pytest.mark.parametrize("k_factor_db", [-10, 3, 25])
+def test_a_k_factor_leaves_one_ray_and_the_stated_delay_spread(name, k_factor_db):
+    table = chanest.delay_profile.named(name, 300e-9)
+    paths = table.with_line_of_sight(9).with_line_of_sight(k_factor_db)
+    assert paths.los_shifts == [0.7]
+    assert paths.powers[0] / sum(paths.powers[1:]) == pytest.approx(10 ** (k_factor_db / 10))
+    assert paths.powers_db[1:] == table.powers_db[len(table.los_shifts) :]
+    assert np.sqrt(np.cov(paths.delays_s, aweights=paths.powers, ddof=0)) == pytest.approx(300e-9)
+
+
+def test_a_k_factor_moves_no_fixed_delay_and_takes_no_mast_away():
+    own = chanest.delay_profile([2e-6, 1e-6, 5e-6], [0, -3, -6], los_shifts=[0.2])
+    assert own.with_line_of_sight(12).delays_s == own.delays_s
+    masts = chanest.delay_profile.named("two-masts").with_line_of_sight(0)
+    assert (masts.los_shifts, masts.delays_s) == ([0.7, 1, -1], [0, 0, 0])
+
+
 def test_two_masts_are_two_equal_lines():
     heard = chanest.apply_channel(np.ones(12_500), RATE, "two-masts", doppler_hz=1200).samples
     lines = np.abs(np.fft.fft(heard) / len(heard)) ** 2

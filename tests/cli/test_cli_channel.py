@@ -53,3 +53,13 @@ def test_the_output_has_a_format_of_its_own(sent):
     assert main(["channel", "in.cf32", "out.bin", *options.split()]) == 0
     written = np.fromfile("out.bin", np.int16).astype(np.float32).view(np.complex64) / 2**15
     np.testing.assert_allclose(written[: len(sent)], sent, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tdl_d_has_the_k_factor_that_is_asked_for_and_no_gain(chanest_line, seed):
+    np.ones(50_000, "c8").tofile("in.cf32")
+    paths = "--delay-profile tdl-d --k-factor-db 3 --los-shift 0"
+    chanest_line(f"channel in.cf32 out.cf32 {paths} --doppler-hz 20k --seed {seed}")
+    heard = np.fromfile("out.cf32", "c8")
+    steady, fading = abs(heard.mean()) ** 2, heard.var()
+    assert 10 * np.log10([steady + fading, steady / fading]) == pytest.approx([0, 3], abs=1)

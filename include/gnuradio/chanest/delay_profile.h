@@ -33,6 +33,7 @@ public:
     static std::vector<std::string> names();
 
     /// These paths after a line of sight at the shortest delay, `k_factor_db` above their sum.
+    /// It replaces one that leads fading paths, and a delay spread from named() is kept.
     delay_profile with_line_of_sight(double k_factor_db, double shift = default_los_shift) const;
 
     const std::vector<double>& delays_s() const { return d_delays_s; }
@@ -47,6 +48,7 @@ private:
     std::vector<double> d_powers_db;
     bool d_fading;
     std::vector<double> d_los_shifts;
+    std::optional<double> d_spread_s; ///< the RMS delay spread, if the delays were scaled to one
 };
 
 } // namespace gr::chanest

@@ -33,16 +33,32 @@ delay_profile::delay_profile(std::vector<double> delays_s, std::vector<double> p
 delay_profile delay_profile::with_line_of_sight(double k_factor_db, double shift) const
 {
     dsp::require(std::isfinite(k_factor_db), "k_factor_db must be finite");
-    const auto with_first = [](double first, std::vector<double> rest) {
-        rest.insert(rest.begin(), first);
+    // TR 38.901, 7.7.6: a line of sight among fading paths is replaced, and the spread restored.
+    const bool replaces = !d_los_shifts.empty() && d_los_shifts.size() < d_delays_s.size();
+    const auto with_first = [&](double first, std::vector<double> rest) {
+        rest.insert(rest.erase(rest.begin(), rest.begin() + int(replaces)), first);
         return rest;
     };
-    const std::vector<double> shares = powers();
+    std::vector<double> shares = powers();
     const double total_db = *std::max_element(d_powers_db.begin(), d_powers_db.end()) -
                             10 * std::log10(*std::max_element(shares.begin(), shares.end()));
-    return { with_first(*std::min_element(d_delays_s.begin(), d_delays_s.end()), d_delays_s),
-             with_first(total_db + k_factor_db, d_powers_db), d_fading,
-             with_first(shift, d_los_shifts) };
+    const double others = std::accumulate(shares.begin() + int(replaces), shares.end(), 0.0);
+    const double shortest = *std::min_element(d_delays_s.begin(), d_delays_s.end());
+    delay_profile result(with_first(replaces ? d_delays_s[0] : shortest, d_delays_s),
+                         with_first(total_db + 10 * std::log10(others) + k_factor_db, d_powers_db),
+                         d_fading, with_first(shift, d_los_shifts));
+    shares = result.powers();
+    std::vector<double>& delays = result.d_delays_s;
+    const double mean = std::inner_product(shares.begin(), shares.end(), delays.begin(), 0.0);
+    double variance = 0;
+    for (std::size_t path = 0; path < delays.size(); ++path) {
+        variance += shares[path] * std::pow(delays[path] - mean, 2);
+    }
+    for (double& delay : delays) {
+        delay *= d_spread_s && variance > 0 ? *d_spread_s / std::sqrt(variance) : 1;
+    }
+    result.d_spread_s = d_spread_s;
+    return result;
 }
 
 std::vector<double> delay_profile::powers() const

@@ -100,6 +100,7 @@ delay_profile delay_profile::named(const std::string& name, std::optional<double
         dsp::require(std::isfinite(scale) && scale >= 0,
                      "the delay spread must be finite and not negative");
         delay_profile scaled = paths;
+        scaled.d_spread_s = delay_spread_s ? delay_spread_s : default_spread_s;
         for (double& delay : scaled.d_delays_s) {
             delay *= scale;
         }

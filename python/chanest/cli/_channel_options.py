@@ -30,7 +30,8 @@ def add_path_options(group: argparse._ArgumentGroup) -> None:
         "--k-factor-db",
         type=decibels,
         metavar="DB",
-        help="add a line of sight, this far above the other paths together",
+        help="a line of sight this far above the other paths together; it replaces "
+        "that of tdl-d and tdl-e",
     )
     group.add_argument(
         "--los-shift",
