@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Recordings as gqrx, rtl_433, GNU Radio, SDRangel, SDR#, HDSDR and SDRuno save them."""
+"""Recordings as gqrx, rtl_433, URH, SatDump, GNU Radio, SDRangel and others save them."""
 
 import json
 import os
@@ -14,6 +14,8 @@ from gnuradio.chanest.recordings.names import read_name
 
 DATA = random.Random(31).randbytes(1000)
 GQRX = "gqrx_20260101_120000_433920000_2000000_fc.raw"
+URH = "RTL-SDR-20260101_120000-433_92MHz-2MSps-2MHz"
+SATDUMP = "2026-01-01_12-00-00_2000000SPS_433920000Hz"
 
 
 @pytest.fixture(params=["ksp"])
@@ -59,6 +61,34 @@ def test_rtl_433_names_give_rate_and_frequency(samples, rx):
     assert ": 250 kS/s, 433.92 MHz\n" in rx("g001_433.92M_250k.cu8", 250e3, 433.92e6)
 
 
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    [
+        (f"{URH}.cs8", "i1"),
+        (f"{URH}.complex", "<f4"),
+        (f"{URH}.complex16s", "i1"),
+        (f"{URH}.complex16u", "u1"),
+        (f"{URH}.complex32s", "<i2"),
+        (f"{URH}.complex32u", "<u2"),
+        (f"{SATDUMP}.f32", "<f4"),
+        (f"{SATDUMP}.cs32", "<i4"),
+        (f"{SATDUMP}.s16", "<i2"),
+        (f"{SATDUMP}.s8", "i1"),
+    ],
+)
+def test_urh_and_satdump_files_need_no_option(samples, rx, name, dtype):
+    kind, bits = np.dtype(dtype).kind, 8 * np.dtype(dtype).itemsize
+    stored = recorders.integers(samples + (1 + 1j) * (kind == "u"), bits, dtype)
+    Path(name).write_bytes(samples.tobytes() if kind == "f" else stored)
+    assert "2 MS/s, 433.92 MHz\n" in rx(name, 2e6, 433.92e6)
+
+
+def test_audio_stays_audio_under_another_name_or_when_asked_for(samples):
+    for name, format in [("fm_48000sps_145800000Hz.s16", None), (f"{SATDUMP}.f32", "f32")]:
+        samples.tofile(name)
+        assert not open_recording(name, format).is_complex
+
+
 def test_options_win_over_a_name(samples, rx):
     Path(GQRX).write_bytes(recorders.integers(samples, 16, "<i2"))
     assert rx(GQRX, 1e6, 868e6, "--format", "cs16", "--rate", "1M", "--freq", "868M") == ""
@@ -72,6 +102,9 @@ def test_options_win_over_a_name(samples, rx):
         ("g017_868M_1024k.cs16", (None, 868e6, 1.024e6)),
         ("g1_250k_433.92M.cu8", (None, 433.92e6, 250e3)),
         ("RTL-SDR-20260101_120000-433_92MHz-2_4MSps-1MHz.cs8", (None, 433.92e6, 2.4e6)),
+        ("HackRF-433_920MHz-250KSps-1_75MHz.complex", (None, 433.92e6, 250e3)),
+        ("USRP-20260101_120000-2_412GHz-20MSps.complex", (None, 2.412e9, 20e6)),
+        ("noaa 2026-01-01_12-00-00-042_6000000SPS_1698000000Hz.U8", ("cu8", 1.698e9, 6e6)),
         ("433,920MHz 2,4Msps.cs8", (None, None, None)),
         ("pass.2.4Msps-1.2GHz.cs8", (None, 1.2e9, 2.4e6)),
         ("baseband_145825000Hz_12-00-00_01-01-2026.wav", (None, 145.825e6, None)),
@@ -158,3 +191,17 @@ def test_without_the_sigmf_package_only_sigmf_is_refused(cli, tmp_path):
     assert cli("tx", "sent", "a.wav", env=env).returncode == 0
     result = cli("tx", "sent", "a.sigmf-meta", env=env)
     assert (result.returncode, "pip install sigmf" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("detached", [False, True])
+def test_the_meta_sink_may_be_retuned(samples, chanest_line, detached):
+    tags = [(0, "rx_freq", 915e6), (len(samples), "rx_freq", 868e6)]
+    recorders.save_with_meta_sink(
+        "m", np.tile(samples, 2), segment=7000, detached=detached, tags=tags
+    )
+    chanest_line("rx m out --report r.jsonl --annotate")
+    reported = [json.loads(line)["rx_freq"] for line in Path("r.jsonl").read_text().splitlines()]
+    assert reported == [915e6] * 5 + [868e6] * 5
+    described = open_recording("m.sigmf-meta")
+    assert (described.frequency, described.retunes) == (915e6, [(len(samples), 868e6)])
+    np.testing.assert_array_equal(described.read(), np.tile(samples, 2))

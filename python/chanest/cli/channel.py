@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
         args.output_format,
         sample_rate=sample_rate,
         frequency=recording.frequency,
+        retunes=[(round(at * (1 + 1e-6 * args.clock_ppm)), hz) for at, hz in recording.retunes],
         description="Passed through a simulated channel",
         format_option="--output-format",
         antennas=antennas,

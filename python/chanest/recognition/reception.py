@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 
 from ..decoding import Backlog, Batch, Decoder
 from ..radios.receiver import Receiver
-from ..recordings import SampleInput
+from ..recordings import Recording, SampleInput
 from .search import Search
 
 
@@ -20,6 +20,7 @@ class Reception:
         #: Counts the samples read, and keeps a fault in them for `check()`.
         self.source = Backlog(samples)
         self._radio = samples if isinstance(samples, Receiver) else None
+        self._retuned = samples if isinstance(samples, Recording) and samples.retunes else None
 
     @contextlib.contextmanager
     def running(self) -> Iterator[Iterator[Batch]]:
@@ -36,6 +37,9 @@ class Reception:
             burst["rx_time"], burst["rx_freq"] = (
                 self._radio.time_and_frequency(burst["sample"]) if self._radio else (None, None)
             )
+            if self._retuned:  # by its middle, since its start is known only to a few samples
+                middle = burst["sample"] + burst["n_samples"] // 2
+                burst["rx_freq"] = self._retuned.frequency_at(middle)
         return batch
 
     def _batches(self) -> Generator[Batch, None, None]:

@@ -13,16 +13,22 @@ from ..files import PathLike, check_writable, replacing
 from . import sigmf_paths
 from .reader import Recording
 from .sigmf_reader import data_file, first_sample
-from .sigmf_writer import describe
+from .sigmf_writer import capture, describe
 
 GENERATOR = "gr-chanest"
 _START = "core:sample_start"
+
+
+def _refuse_collection(path: PathLike) -> None:
+    if sigmf_paths.is_collection(path):
+        raise InputError(f"{path} is a collection; annotate one of its recordings")
 
 
 def metadata_beside(path: PathLike) -> Path:
     """Where the metadata of the recording at `path` is, or would be."""
     if sigmf_paths.is_archive(path):
         raise InputError(f"{path} is an archive, which cannot be annotated; unpack it with tar")
+    _refuse_collection(path)
     return sigmf_paths.pair(Path(path).with_suffix("") if os.path.isfile(path) else path)[0]
 
 
@@ -36,14 +42,17 @@ def _describe_plain(recording: Recording, data: Path) -> dict[str, Any]:
         recording.encoding,
         recording.sample_rate,
         recording.frequency,
+        recording.retunes,
         num_channels=recording.channels,
         trailing_bytes=data.stat().st_size - offset - length or None,
     )
-    first_capture, position, sample = metadata["captures"].pop(), 0, 0
+    captures = {each[_START]: each for each in metadata["captures"]}
+    position = sample = 0
     for offset, length in recording.extents:
         header = {"core:header_bytes": offset - position} if offset else {}
-        metadata["captures"].append({**first_capture, _START: sample, **header})
+        captures[sample] = {**capture(sample, recording.frequency_at(sample)), **header}
         position, sample = offset + length, sample + length // recording.frame_bytes
+    metadata["captures"] = [captures[start] for start in sorted(captures)]
     return metadata
 
 
@@ -56,6 +65,7 @@ class Annotations:
     def __init__(self, recording: Recording, recording_path: PathLike, path: PathLike) -> None:
         if recording.extents is None or sigmf_paths.is_archive(recording_path):
             raise InputError(f"{recording.name} cannot be annotated: it is a pipe or an archive")
+        _refuse_collection(recording_path)
         if not os.fspath(path).lower().endswith(sigmf_paths.META):
             raise InputError(f"{path}: the name of SigMF metadata ends in {sigmf_paths.META}")
         check_writable(path)

@@ -6,7 +6,7 @@ import fcntl
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -20,7 +20,7 @@ from ..units import counted, format_si
 from . import gr_meta, sdriq, sigmf_paths, wav
 from .encoding import RTL_SDR_ZERO, Encoding
 from .names import read_name
-from .reader import PIPE_BYTES, Recording, warn_of_cut
+from .reader import PIPE_BYTES, Recording, Retune, warn_of_cut
 from .writer import Writer
 
 log = logging.getLogger(__name__)
@@ -30,11 +30,14 @@ MAX_SAMPLE_RATE = 1e12  # SigMF's limit
 
 Antennas = int | Literal["own"] | None
 
+# Universal Radio Hacker's "complex" extensions count the bits of I and Q together.
 _RAW = {
-    **dict.fromkeys(("cf32", "fc32", "cfile"), Encoding(True, "f", 4)),
-    **dict.fromkeys(("cs16", "sc16"), Encoding(True, "i", 2)),
-    **dict.fromkeys(("cs8", "sc8"), Encoding(True, "i", 1)),
-    "cu8": Encoding(True, "u", 1, zero=RTL_SDR_ZERO),
+    **dict.fromkeys(("cf32", "fc32", "cfile", "complex"), Encoding(True, "f", 4)),
+    "cs32": Encoding(True, "i", 4),
+    **dict.fromkeys(("cs16", "sc16", "complex32s"), Encoding(True, "i", 2)),
+    "complex32u": Encoding(True, "u", 2),
+    **dict.fromkeys(("cs8", "sc8", "s8", "complex16s"), Encoding(True, "i", 1)),
+    **dict.fromkeys(("cu8", "complex16u"), Encoding(True, "u", 1, zero=RTL_SDR_ZERO)),
     "f32": Encoding(False, "f", 4),
     "s16": Encoding(False, "i", 2),
 }
@@ -48,7 +51,7 @@ def _raw_encoding(name: str) -> Encoding | None:
 
 def _identify(path: PathLike, format: str | None, option: str) -> tuple[str, Encoding | None]:
     """The container (raw, wav or sigmf) and, unless that knows it, the encoding."""
-    named_sigmf = sigmf_paths.is_pair(path) or sigmf_paths.is_archive(path)
+    named_sigmf = sigmf_paths.is_sigmf(path)
     if format is None and named_sigmf:
         return "sigmf", None
     name = (Path(path).suffix if format is None else format).lower().lstrip(".")
@@ -78,7 +81,12 @@ def recording_files(path: PathLike, format: str | None = None) -> list[Path]:
     """Every file that reading or writing `path` as a recording may touch."""
     files = [Path(path)]
     as_pair = (format or "").lower().startswith("sigmf") and not sigmf_paths.is_archive(path)
-    if os.fspath(path) != "-" and (sigmf_paths.is_pair(path) or as_pair or _is_sigmf_stem(path)):
+    if sigmf_paths.is_collection(path):
+        with contextlib.suppress(InputError, OSError):
+            from .sigmf_reader import collected_files
+
+            files += [file for meta in collected_files(path) for file in recording_files(meta)]
+    elif os.fspath(path) != "-" and (sigmf_paths.is_pair(path) or as_pair or _is_sigmf_stem(path)):
         files += sigmf_paths.pair(path)
         with contextlib.suppress(InputError, OSError):
             from .sigmf_reader import data_file
@@ -259,7 +267,11 @@ def open_recording(
             own, given = (format_si(r or 0, "S/s") for r in (recording.sample_rate, sample_rate))
             log.warning("%s says %s; using %s as asked", recording.name, own, given)
         recording.sample_rate = sample_rate
-    recording.frequency = frequency or recording.frequency
+    if frequency:
+        if recording.retunes:
+            asked = format_si(frequency, "Hz")
+            log.warning("%s changes its frequency; using %s as asked", recording.name, asked)
+        recording.frequency, recording.retunes = frequency, []
     if not is_stream(path):
         _fill_from_name(recording, path, format_is_named=format is None and container == "raw")
     _check_rate(recording.sample_rate)
@@ -283,14 +295,18 @@ def create_recording(
     description: str | None = None,
     format_option: str = "--format",
     antennas: int = 1,
+    retunes: Sequence[Retune] = (),
 ) -> Iterator[Writer]:
     """A new recording, which replaces `path` only if the `with` block ends without an error.
 
     WAV is written with 16 bits, and SigMF as float32 unless `format` names a datatype. Only
-    SigMF keeps `frequency` (in hertz) and `description`. If the format is unknown, the error asks
-    for `format_option`. Several `antennas` are interleaved sample by sample.
+    SigMF keeps `frequency` (in hertz), `retunes` (see `Recording`) and `description`. If the format
+    is unknown, the error asks for `format_option`. Several `antennas` are interleaved sample by
+    sample.
     """
     _check_rate(sample_rate)
+    if sigmf_paths.is_collection(path):
+        raise InputError(f"{path}: collections are only read; a {sigmf_paths.META} holds antennas")
     container, encoding = _identify(path, format, format_option)
     if encoding and is_complex and not encoding.is_complex:
         raise InputError(f"{path}: {encoding.datatype} holds real samples, and these are IQ")
@@ -303,7 +319,12 @@ def create_recording(
 
         encoding = replace(encoding or Encoding(is_complex, "f", 4), zero=None)
         metadata = sigmf_writer.describe(
-            encoding, sample_rate, frequency, description=description, num_channels=antennas
+            encoding,
+            sample_rate,
+            frequency,
+            retunes,
+            description=description,
+            num_channels=antennas,
         )
         created = sigmf_writer.create(path, encoding, metadata)
     else:

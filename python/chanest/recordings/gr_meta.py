@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _SUFFIX = ".hdr"
 _FIXED_BYTES = 149  # the standard fields; the stream's other tags follow them
 _MAX_EXTRA_BYTES = 1 << 16  # searched for the frequency
-_MAX_SEGMENTS = 1 << 20  # each takes about 100 bytes of memory
+_MAX_SEGMENTS = 1 << 20  # each takes about 200 bytes of memory
 _NUMBER_TYPES = {0x03: ">i", 0x04: ">d", 0x0B: ">Q", 0x0D: ">q"}  # by PMT's tag
 _SAMPLE_TYPES = {0: ("i", 1), 1: ("i", 2), 2: ("i", 4), 3: ("i", 4), 5: ("f", 4), 6: ("f", 8)}
 
@@ -82,8 +82,7 @@ def _describe(path: PathLike, header: bytes, extents: list[tuple[int, int]]) -> 
     if sample_type not in _SAMPLE_TYPES:
         raise InputError(f"{path}: its GNU Radio header has an unknown sample type, {sample_type}")
     encoding = Encoding(bool(_field(header, "cplx")), *_SAMPLE_TYPES[int(sample_type)])
-    rate, frequency = _field(header, "rx_rate"), _field(header, "rx_freq")
-    recording = Recording.in_file(path, encoding, extents, rate or None, frequency or None)
+    recording = Recording.in_file(path, encoding, extents, _field(header, "rx_rate") or None)
     if not encoding.is_complex and _field(header, "size") == 2 * encoding.width:
         recording.channels = 2  # vectors of two, as interleaved I and Q are saved
     return recording
@@ -99,9 +98,13 @@ def open_gr_meta(path: PathLike) -> Recording | None:
     first = last = None
     rates: set[float | None] = set()
     extents: list[tuple[int, int]] = []
+    frequencies: dict[int, float | None] = {}  # by the bytes of samples before them
+    n_bytes = 0
     for count, last in enumerate(_segments(headers, inline=not pair)):
         if count == _MAX_SEGMENTS:
             raise InputError(f"{headers} has over {_MAX_SEGMENTS:,} headers")
+        frequencies[n_bytes] = _field(last.header, "rx_freq") or None
+        n_bytes += last.n_bytes
         if last.n_bytes:
             first = first or last
             if len(rates) < 2:
@@ -119,4 +122,6 @@ def open_gr_meta(path: PathLike) -> Recording | None:
     elif unclaimed:
         fault = "are missing" if unclaimed < 0 else "follow a damaged header, and are ignored"
         log.warning("%s: %d bytes %s", path, abs(unclaimed), fault)
-    return _describe(data, (first or last).header, extents)
+    recording = _describe(data, (first or last).header, extents)
+    recording.set_tunings((at // recording.frame_bytes, hz) for at, hz in frequencies.items())
+    return recording

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Reading a recording's samples, whatever holds them."""
 
+import bisect
 import contextlib
 import hashlib
 import io
@@ -8,7 +9,7 @@ import logging
 import select
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,9 @@ log = logging.getLogger(__name__)
 
 PIPE_BYTES = 1 << 20
 _MAX_READ_BYTES = 1 << 22
+
+#: A sample, and the frequency in hertz from it on, if that is known
+Retune = tuple[int, float | None]
 
 
 @dataclass
@@ -43,6 +47,8 @@ class Recording(SampleInput):
     metadata: dict[str, Any] | None = field(default=None, repr=False)
     #: One, which is `channel`, or all the channels.
     antennas: int = 1
+    #: Each later change from `frequency`, in order.
+    retunes: list[Retune] = field(default_factory=list, repr=False)
 
     @classmethod
     def in_file(
@@ -77,6 +83,19 @@ class Recording(SampleInput):
         if self.extents is None:
             return None
         return sum(length for _, length in self.extents) // self.frame_bytes
+
+    def frequency_at(self, sample: int) -> float | None:
+        """The frequency in hertz at which a sample was taken, if it is known."""
+        n_before = bisect.bisect_right(self.retunes, sample, key=lambda retune: retune[0])
+        return self.retunes[n_before - 1][1] if n_before else self.frequency
+
+    def set_tunings(self, tunings: Iterable[Retune]) -> None:
+        """Take `frequency` and `retunes` from segments that are in order and may repeat them."""
+        for index, (start, frequency) in enumerate(tunings):
+            if index == 0 or start <= 0:
+                self.frequency = frequency
+            elif frequency != (self.retunes[-1][1] if self.retunes else self.frequency):
+                self.retunes.append((start, frequency))
 
     def reader(self) -> "Reader":
         return Reader(self)
@@ -176,6 +195,8 @@ class Reader:
                 offset, self._left_in_extent = self._extents.popleft()
                 self._file.seek(offset, io.SEEK_SET)
             count: int = self._file.readinto(buffer[: self._left_in_extent])
+        except InputError:  # from a collection's member
+            raise
         except Exception as error:  # each decompressor has error types of its own
             raise InputError(f"{self._recording.name} cannot be read further: {error}") from error
         self._left_in_extent -= count

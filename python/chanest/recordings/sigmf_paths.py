@@ -7,6 +7,7 @@ from pathlib import Path
 from ..files import PathLike
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
+COLLECTION = ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 
 
@@ -16,6 +17,14 @@ def is_archive(path: PathLike) -> bool:
 
 def is_pair(path: PathLike) -> bool:
     return os.fspath(path).lower().endswith((META, DATA))
+
+
+def is_collection(path: PathLike) -> bool:
+    return os.fspath(path).lower().endswith(COLLECTION)
+
+
+def is_sigmf(path: PathLike) -> bool:
+    return is_pair(path) or is_archive(path) or is_collection(path)
 
 
 def _sibling(stem: Path, extension: str) -> Path:

@@ -21,9 +21,9 @@ from typing import IO, Any
 from ..errors import InputError
 from ..files import PathLike
 from ..units import parse_number
-from . import sigmf_paths
+from . import sigmf_collection, sigmf_paths
 from .encoding import Encoding
-from .reader import Recording
+from .reader import Recording, Retune
 from .sigmf_package import sigmf
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,8 @@ _ARCHIVE_ERRORS = (
     *(EOFError, OSError, RuntimeError, ValueError, OverflowError),
 )
 
+#: What to open in an archive, and its size
+_Members = dict[PurePosixPath, tuple[str | tarfile.TarInfo, int]]
 Opener = Callable[[], contextlib.AbstractContextManager[Any]]
 
 
@@ -47,16 +49,20 @@ def _load_json(text: bytes) -> Any:
         return json.loads(text.decode("latin-1"))
 
 
-def _parse_metadata(file: IO[bytes], name: str) -> dict[str, Any]:
+def _parse_json(file: IO[bytes], name: str) -> Any:
     text = file.read(MAX_METADATA_BYTES + 1)
     if len(text) > MAX_METADATA_BYTES:
         raise InputError(f"{name}: the metadata is over {MAX_METADATA_BYTES >> 20} MiB")
     if not text.strip():
         raise InputError(f"{name}: the metadata is empty")
     try:
-        metadata = _load_json(text)
+        return _load_json(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: the metadata is not valid JSON in UTF-8: {error}") from None
+
+
+def _parse_metadata(file: IO[bytes], name: str) -> dict[str, Any]:
+    metadata = _parse_json(file, name)
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise InputError(f'{name}: the metadata has no "global" object')
     for section in ("captures", "annotations"):
@@ -105,6 +111,21 @@ def _extents(metadata: dict[str, Any], frame: int, size: int, name: str) -> list
     return extents
 
 
+def _tunings(metadata: dict[str, Any], name: str) -> list[Retune]:
+    """A capture's fields hold for it alone, so one without a frequency has none."""
+    captures = metadata["captures"]
+    tunings = [(0, _number(captures[0], "core:frequency", name))] if captures else []
+    try:
+        for capture in captures[1:]:
+            start = _count(capture, "core:sample_start", name) - first_sample(metadata, name)
+            if start < tunings[-1][0] or "core:sample_start" not in capture:
+                raise InputError(f"{name}: the captures are not in order of core:sample_start")
+            tunings.append((start, _number(capture, "core:frequency", name)))
+    except InputError as error:
+        log.warning("%s; the frequencies from that capture on are ignored", error)
+    return tunings
+
+
 def _warn_if_short(recording: Recording, metadata: dict[str, Any]) -> None:
     name, claimed = recording.name, 0
     with contextlib.suppress(InputError):
@@ -128,7 +149,7 @@ def _describe(
         described = sigmf.SigMFFile(metadata={**metadata, "annotations": []})
     except (sigmf.error.SigMFError, RecursionError) as error:
         raise InputError(f"{name}: {error}") from None
-    fields, captures = described.get_global_info(), described.get_captures()
+    fields = described.get_global_info()
     if encoding is None:
         if not isinstance(fields.get("core:datatype"), str):
             raise InputError(f"{name}: the metadata has no core:datatype")
@@ -145,8 +166,8 @@ def _describe(
     if rate is None:
         log.warning("%s: the metadata gives no sample rate", name)
     extents = _extents(metadata, encoding.sample_bytes * channels, size, name)
-    frequency = _number(captures[0], "core:frequency", name) if captures else None
-    recording = Recording(name, encoding, opener, extents, rate, frequency, channels)
+    recording = Recording(name, encoding, opener, extents, rate, channels=channels)
+    recording.set_tunings(_tunings(metadata, name))
     recording.metadata = metadata
     if extents == [(0, size)] and isinstance(fields.get("core:sha512"), str):
         recording.sha512 = fields["core:sha512"].strip().lower()
@@ -195,41 +216,96 @@ def _list_members(path: PathLike) -> dict[str, tuple[str | tarfile.TarInfo, int]
         return {m.name.lower(): (m, m.size) for m in islice(tar, _MAX_MEMBERS) if m.isfile()}
 
 
-def _open_archive(path: PathLike, encoding: Encoding | None) -> Recording:
-    name = str(path)
-    members = _list_members(path)
-    # macOS adds a hidden "._" twin of each file.
-    names = [PurePosixPath(member) for member in members if "/._" not in f"/{member}"]
-    metas = [member for member in names if member.suffix == sigmf_paths.META]
-    if len(metas) != 1:
-        raise InputError(f"{name} holds {len(metas)} recordings where one is expected")
-    by_path = {PurePosixPath(member): entry for member, entry in members.items()}
-    with _member(path, by_path[metas[0]][0]) as file:
+def _open_archived(
+    path: PathLike, members: _Members, meta: PurePosixPath, name: str, encoding: Encoding | None
+) -> Recording:
+    with _member(path, members[meta][0]) as file:
         metadata = _parse_metadata(file, name)
-    data = metas[0].with_suffix(sigmf_paths.DATA)
-    if data not in by_path and (dataset := _dataset_name(metadata, name)):
+    data = meta.with_suffix(sigmf_paths.DATA)
+    if data not in members and (dataset := _dataset_name(metadata, name)):
         data = data.parent / dataset.lower()
-    if data not in by_path:
+    if data not in members:
         raise InputError(f"{name} holds metadata but no samples")
-    member, size = by_path[data]
+    member, size = members[data]
     with _member(path, member):
         pass  # fails here, and not in the flowgraph, if it is encrypted or damaged
     return _describe(name, metadata, lambda: _member(path, member), size, encoding)
 
 
-def open_sigmf(path: PathLike, encoding: Encoding | None = None) -> Recording:
-    """A pair or an archive. `encoding` overrides the metadata's."""
-    if sigmf_paths.is_archive(path):
-        open(path, "rb").close()
-        try:
-            return _open_archive(path, encoding)
-        except InputError:
-            raise
-        except _ARCHIVE_ERRORS as error:
-            reason = str(error).splitlines()[0].rstrip(":") if str(error) else "it is damaged"
-            raise InputError(f"{path} is not a readable SigMF archive: {reason}") from None
+def _open_archive(path: PathLike, encoding: Encoding | None) -> Recording:
+    name = str(path)
+    # macOS adds a hidden "._" twin of each file.
+    members = {
+        PurePosixPath(member): entry
+        for member, entry in _list_members(path).items()
+        if "/._" not in f"/{member}"
+    }
+    metas = [member for member in members if member.suffix == sigmf_paths.META]
+    if len(metas) == 1:
+        return _open_archived(path, members, metas[0], name, encoding)
+    collections = [member for member in members if member.suffix == sigmf_paths.COLLECTION]
+    if len(collections) != 1:
+        raise InputError(
+            f"{name} holds {len(metas)} recordings where one, or one collection, is expected"
+        )
+    with _member(path, members[collections[0]][0]) as file:
+        streams = sigmf_collection.streams(_parse_json(file, name), name)
+    recordings = []
+    for stream in streams:
+        places = (collections[0].parent / str(place).lower() for place in stream.places())
+        if (meta := next((place for place in places if place in members), None)) is None:
+            raise InputError(f"{name} lacks the recording {stream.name} of its collection")
+        recordings.append(_open_archived(path, members, meta, f"{name}: {stream.name}", encoding))
+        with _member(path, members[meta][0]) as file:
+            stream.check(file, name)
+    return sigmf_collection.join(name, recordings)
+
+
+def _open_pair(path: PathLike, encoding: Encoding | None) -> Recording:
     metadata, data = _load_pair(path)
     if not data.is_file():
         raise InputError(f"{path}: its samples should be in {data}, and there is no such file")
     size = data.stat().st_size
     return _describe(str(path), metadata, lambda: open(data, "rb", buffering=0), size, encoding)
+
+
+def _collected(path: PathLike) -> Iterator[tuple[sigmf_collection.Stream, Path]]:
+    """Each stream, and where its metadata is or should be."""
+    with open(path, "rb") as file:
+        streams = sigmf_collection.streams(_parse_json(file, str(path)), str(path))
+    for stream in streams:
+        stems = (Path(path).parent / place.with_suffix("") for place in stream.places())
+        metas = [sigmf_paths.pair(stem)[0] for stem in stems]
+        yield stream, next((meta for meta in metas if meta.is_file()), metas[0])
+
+
+def collected_files(path: PathLike) -> list[Path]:
+    """The metadata files of a collection's recordings."""
+    return [meta for _, meta in _collected(path)]
+
+
+def _open_collection(path: PathLike, encoding: Encoding | None) -> Recording:
+    recordings = []
+    for stream, meta in _collected(path):
+        if not meta.is_file():
+            raise InputError(f"{path} lists {meta}, and there is no such file")
+        recordings.append(_open_pair(meta, encoding))
+        with open(meta, "rb") as file:
+            stream.check(file, str(path))
+    return sigmf_collection.join(str(path), recordings)
+
+
+def open_sigmf(path: PathLike, encoding: Encoding | None = None) -> Recording:
+    """A pair, a collection or an archive. `encoding` overrides the metadata's."""
+    if sigmf_paths.is_collection(path):
+        return _open_collection(path, encoding)
+    if not sigmf_paths.is_archive(path):
+        return _open_pair(path, encoding)
+    open(path, "rb").close()
+    try:
+        return _open_archive(path, encoding)
+    except InputError:
+        raise
+    except _ARCHIVE_ERRORS as error:
+        reason = str(error).splitlines()[0].rstrip(":") if str(error) else "it is damaged"
+        raise InputError(f"{path} is not a readable SigMF archive: {reason}") from None

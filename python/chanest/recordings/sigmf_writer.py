@@ -9,7 +9,7 @@ import tarfile
 import tempfile
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,22 +17,34 @@ from .. import __version__
 from ..files import PathLike, check_writable, naming, replacing
 from . import sigmf_paths
 from .encoding import Encoding
+from .reader import Retune
 from .sigmf_package import sigmf
 from .writer import Writer
 
 
+def capture(start: int, frequency: float | None) -> dict[str, Any]:
+    tuned = {} if frequency is None else {"core:frequency": frequency}
+    return {**tuned, "core:sample_start": start}
+
+
 def describe(
-    encoding: Encoding, sample_rate: float | None, frequency: float | None, **core: Any
+    encoding: Encoding,
+    sample_rate: float | None,
+    frequency: float | None,
+    retunes: Sequence[Retune],
+    **core: Any,
 ) -> dict[str, Any]:
-    """Valid metadata for one capture; each keyword becomes a global `core:` field."""
+    """Valid metadata with a capture a frequency; each keyword becomes a global `core:` field."""
     fields = {"datatype": encoding.datatype, "sample_rate": sample_rate, **core}
     fields["recorder"] = f"gr-chanest {__version__}"
     described = sigmf.SigMFFile(
         global_info={f"core:{key}": value for key, value in fields.items() if value is not None}
     )
-    described.add_capture(0, {} if frequency is None else {"core:frequency": frequency})
+    described.add_capture(0, capture(0, frequency))
     described.validate()
-    return dict(described.ordered_metadata())
+    metadata = dict(described.ordered_metadata())
+    metadata["captures"] += [capture(*retune) for retune in retunes]  # the package sorts for each
+    return metadata
 
 
 def _metadata_bytes(metadata: dict[str, Any], data: BinaryIO) -> bytes:
