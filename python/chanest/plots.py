@@ -110,16 +110,43 @@ class Figure:
 def canvas(path: Path | BinaryIO, size_inches: tuple[float, float]) -> Iterator[Any]:
     """A Matplotlib figure in this module's style, saved as a small PNG when the block ends."""
     import matplotlib.figure
+    import matplotlib.text
     from PIL import Image
 
     with matplotlib.rc_context(STYLE):
         figure = matplotlib.figure.Figure(figsize=size_inches, dpi=110, layout="constrained")
         yield figure
+        for text in figure.findobj(matplotlib.text.Text):
+            _find_glyphs(text)
         drawn = io.BytesIO()
         figure.savefig(drawn, format="png")
     Image.open(drawn).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=64).save(
         path, "PNG"
     )
+
+
+def _find_glyphs(text: Any) -> None:
+    """Draw what the style's font lacks with an installed one, or else spell it as `\\uNNNN`."""
+    from matplotlib.font_manager import findfont, fontManager, get_font
+
+    def found_in(path: str, characters: set[str]) -> set[str]:
+        try:
+            return {each for each in characters if get_font(path).get_char_index(ord(each))}
+        except (OSError, RuntimeError):  # Matplotlib's list outlives a font that is removed
+            return set()
+
+    missing = {each for each in text.get_text() if not each.isascii()}
+    style = text.get_fontproperties().copy()
+    missing -= found_in(findfont(style), missing)
+    for font in fontManager.ttflist:
+        # Last Resort has a placeholder for every character.
+        if missing and "Last Resort" not in font.name and found_in(font.fname, missing):
+            style.set_family(font.name)
+            if found := found_in(findfont(style), missing):  # at the text's weight
+                text.set_fontfamily([*text.get_fontfamily(), font.name])
+                missing -= found
+    for each in missing:
+        text.set_text(text.get_text().replace(each, each.encode("unicode_escape").decode()))
 
 
 def _points(panel: Panel) -> Iterator[tuple[str, Any, Any, Any]]:
@@ -149,7 +176,7 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     if panel.ylim:
         axes.set_ylim(panel.ylim)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend()
+        axes.legend().set_in_layout(False)  # a long label must not squeeze the axes
 
 
 def _draw_curve(axes: Any, curve: Curve, color: int | None) -> None:
@@ -161,4 +188,6 @@ def _draw_curve(axes: Any, curve: Curve, color: int | None) -> None:
     size = 1.5 if x.size > 200 else None
     axes.plot(x, y, color=ink, linestyle=line, marker=marker, markersize=size, label=curve.label)
     if curve.low is not None and curve.high is not None:
-        axes.vlines(x, curve.low, curve.high, color=ink, linewidth=0.8, alpha=0.7)
+        bars = np.array(np.broadcast_arrays(x, curve.low, curve.high))
+        known = np.isfinite(bars).all(axis=0)  # one sample has no interval
+        axes.vlines(*bars[:, known], color=ink, linewidth=0.8, alpha=0.7)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..files import PathLike, replacing
 from ..plots import COLORS, canvas
+from ..user_text import to_plot
 from .tracking import Estimate
 
 _MAX_COLUMNS = 512
@@ -64,7 +65,7 @@ class TrackPicture:
             above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
             self._draw_spectrogram(above, low, high)
             above.plot(times, carriers, ".", color=COLORS[1], markersize=3)
-            above.set_title(title if len(times) else f"{title}: no lock", parse_math=False)
+            above.set_title(to_plot(title if len(times) else f"{title}: no lock"))
             below.plot(times, carriers, ".", color=COLORS[1], markersize=3)
             below.ticklabel_format(useOffset=False)
             below.set(xlabel="Time (s)", ylabel="Carrier (Hz)")

@@ -110,7 +110,7 @@ class Measurements(contextlib.ExitStack):
             from ..transfer.link_picture import save_picture
 
             self._statistics.timeline.extend(n_samples / self._sample_rate)
-            title = os.path.basename(self._samples.name).encode(errors="replace").decode()
+            title = os.path.basename(self._samples.name)
             save_picture(self._statistics, title, self._settings(), self._plot)
 
     @property
@@ -125,7 +125,10 @@ class Measurements(contextlib.ExitStack):
         link, samples = self._found_link, self._samples
         text = f"{link.waveform.upper()}-OFDM with {link.fft_len} carriers"
         text += f" at {format_si(link.sample_rate, 'S/s')}"
-        text += f", on {format_si(samples.frequency, 'Hz')}" if samples.frequency else ""
+        if isinstance(samples, Recording) and samples.retunes:
+            text += ", on several frequencies"
+        elif samples.frequency:
+            text += f", on {format_si(samples.frequency, 'Hz')}"
         if samples.antennas > 1:
             text += f"; {samples.antennas} antennas, the best one's SNR and the first one's channel"
         return text
@@ -135,7 +138,9 @@ class Measurements(contextlib.ExitStack):
         link = self._found_link
         side = -1 if found and found.mirrored else 1  # the band is marked where it was recorded
         count = min(burst["n_samples"], (self._samples.n_samples or 0) - start)
-        centre = (self._samples.frequency or 0) + side * burst["cfo_hz"]
+        is_retuned = isinstance(self._samples, Recording) and self._samples.retunes
+        tuned = burst["rx_freq"] if is_retuned else self._samples.frequency
+        centre = (tuned or 0) + side * burst["cfo_hz"]
         half_width = link.sample_rate * (link.n_occupied + 1) / link.fft_len / 2
         fields = {
             "core:label": f"{burst['mcs']} {burst['length']} B" if burst["crc_ok"] else "damaged",

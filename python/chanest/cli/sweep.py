@@ -7,7 +7,7 @@ import math
 import sys
 from pathlib import Path
 
-from .. import _chanest
+from .. import _chanest, user_text
 from ..errors import InputError
 from ..experiments import markdown, sweep, tables
 from ..experiments.link_test import PEERS, PLAIN_RECEIVERS, Point, receivers_for
@@ -124,8 +124,10 @@ def _sweep(args: argparse.Namespace, pool: Pool) -> str:
         for r in receivers
     ]
     rows = sweep.run_sweep(points, axis, csv_path, pool)
-    title = f"{Path(profile_name).stem}: {tables.describe(scenario, without=axis)} (simulated)"
+    name = user_text.to_plot(Path(profile_name).stem)
+    title = f"{name}: {tables.describe(scenario, without=axis)} (simulated)"
     sweep.plot(rows, axis, title).save_png(png_path)
     print(f"chanest: saved {csv_path} and {png_path}", file=sys.stderr)
     columns = ["receiver", axis, "delivery", "delivery_low", "delivery_high", "ber", "channel_mse"]
-    return markdown.table(columns, ([row[name] for name in columns] for row in rows))
+    cells = ([user_text.to_markdown(row[column]) for column in columns] for row in rows)
+    return markdown.table(columns, cells)

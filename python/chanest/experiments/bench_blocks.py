@@ -15,6 +15,7 @@ from .. import _chanest
 from ..link import link_rx, link_tx
 from ..parallel import seeded_rng
 from ..profiles import load_profile
+from ..user_text import to_markdown
 from . import markdown
 from .bench_processes import CASES, write_capture
 from .flowgraphs import QUEUE_LEN, run_receiver, run_transmitter
@@ -42,7 +43,12 @@ def time_blocks(profiles: Sequence[str], n_packets: int, folder: Path) -> str:
             cost = _time_receiver(load_profile(name), Scenario.packet_size, n_packets, folder)
         rest = {"file, scheduler and Python": cost.cpu_s - sum(cost.block_cpu_s.values())}
         rows += [
-            [name, part, f"{1e9 * cpu_s / cost.n_samples:.1f}", f"{cpu_s / cost.cpu_s:.0%}"]
+            [
+                to_markdown(name),
+                part,
+                f"{1e9 * cpu_s / cost.n_samples:.1f}",
+                f"{cpu_s / cost.cpu_s:.0%}",
+            ]
             for part, cpu_s in (cost.block_cpu_s | rest).items()
         ]
     return markdown.table(["Profile", "Block", "ns a sample", "Share"], rows)
@@ -60,13 +66,16 @@ def time_scaling(profiles: Sequence[str], n_packets: int, folder: Path) -> str:
             count = max(n_packets * Scenario.packet_size // max(size, Scenario.packet_size), 2)
             cost = _time_receiver(profile, size, count, folder)
             speed = f"{cost.n_samples / cost.cpu_s / 1e6:.1f}"
-            rows.append([name, f"{profile.fft_len:,}", f"{size:,}", speed, f"{cost.delivered:.0%}"])
+            sizes = f"{profile.fft_len:,}", f"{size:,}"
+            rows.append([to_markdown(name), *sizes, speed, f"{cost.delivered:.0%}"])
     return markdown.table(["Profile", "Carriers", "Bytes", "MS per CPU second", "Delivered"], rows)
 
 
 def time_sources(profiles: Sequence[str], n_packets: int) -> str:
     """The transmitter and the channel block."""
-    speeds = {f"`link_tx`, {name}": _time_transmitter(name, n_packets) for name in profiles}
+    speeds = {
+        f"`link_tx`, {to_markdown(name)}": _time_transmitter(name, n_packets) for name in profiles
+    }
     channels: dict[str, dict[str, Any]] = {
         "noise only": {"delay_profile": "none"},
         "Vehicular A, 100 Hz": {"doppler_hz": 100},

@@ -16,7 +16,8 @@ from tqdm import tqdm
 
 from ..errors import DataError, InputError
 from ..parallel import seeded_rng
-from ..profiles import load_profile
+from ..profiles import BUILT_IN, load_profile
+from ..user_text import to_markdown
 from . import gnuradio_peer, liquid_peer, markdown
 from .modem import Modem
 from .scenario import Samples, Scenario, propagate
@@ -199,7 +200,8 @@ def _chanest_rx(name: str, case: Scenario, n_packets: int, stem: Path) -> Conten
         summary = re.search(r"(\d+) bursts? (\d+) of", "".join(usage.stdout).replace(",", ""))
         return int(summary[1]) - int(summary[2]) if summary else 0
 
-    label = f"`{name}`, " + describe(case).removeprefix("Vehicular A, ")
+    shown = f"`{name}`" if name in BUILT_IN else to_markdown(name)
+    label = f"{shown}, " + describe(case).removeprefix("Vehicular A, ")
     return Contender(label, command, count_delivered, heard, len(bursts), case.antennas)
 
 

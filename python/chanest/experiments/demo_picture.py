@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .. import _chanest
 from ..plots import COLORS, canvas
 from ..profiles import symbol_middles
+from ..user_text import to_plot
 from .demo import PLAIN, SimulatedTransfer, Snapshot
 from .link_modem import occupied_carriers
 
@@ -47,7 +48,7 @@ def save_picture(transfer: SimulatedTransfer, title: str, path: Path) -> None:
         return _decibels(snapshot.truth.response(inside, carriers / profile.fft_len))
 
     with canvas(path, (10.5, 6.4)) as figure:
-        figure.suptitle(title, fontweight="bold")
+        figure.suptitle(to_plot(title), fontweight="bold")
         axes = figure.subplot_mosaic(
             [["true"] * 3 + ["estimate"] * 3, ["cut"] * 2 + ["plain"] * 2 + ["ours"] * 2],
             height_ratios=(0.85, 1),

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import __version__, _chanest
+from .. import __version__, _chanest, user_text
 from ..errors import InputError
 from ..files import replacing
 from ..parallel import Pool
@@ -87,7 +87,7 @@ def plot(rows: Sequence[Row], axis: str, title: str) -> Figure:
                 for column in (axis, name, f"{name}_low", f"{name}_high")
             )
             if name == "delivery" or (y > 0).any():
-                label = _LABELS.get(receiver, receiver)
+                label = _LABELS.get(receiver, user_text.to_plot(receiver))
                 curves.append(Curve(label, x, y, "measured", color, low, high))
         if curves:
             panels.append(Panel(AXES[axis], ylabel, curves, logy=name != "delivery"))
@@ -139,7 +139,7 @@ def _save(path: Path, rows: Sequence[Row]) -> None:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows(row | {"receiver": user_text.to_csv(row["receiver"])} for row in rows)
     with replacing(path) as file:
         file.write(text.getvalue().encode())
 
@@ -166,6 +166,7 @@ def _load(path: Path, like: Point, axis: str) -> list[Row]:
             for column in _RESULT_COLUMNS:
                 float(row[column] or "nan")
             float(row[axis])
+            row["receiver"] = user_text.from_csv(row["receiver"])
     except InputError:
         raise
     except (ValueError, csv.Error) as error:

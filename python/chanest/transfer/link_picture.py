@@ -8,6 +8,7 @@ import numpy as np
 from ..files import PathLike, replacing
 from ..plots import COLORS, canvas
 from ..units import counted
+from ..user_text import to_plot
 from .link_statistics import CONSTELLATION_REACH, LinkStatistics, Scattering, Timeline
 
 _RANGE_DB = 30  # of the scattering function; the windows' sidelobes lie below it
@@ -17,7 +18,7 @@ _MARGIN = 1.3  # around the part of it that is within that range
 def save_picture(statistics: LinkStatistics, title: str, settings: str, path: PathLike) -> None:
     """Draw a run that had at least one burst."""
     with replacing(path) as file, canvas(file, (11.7, 8.3)) as figure:  # A4
-        figure.suptitle(f"{title}\n{settings}", fontsize=11, parse_math=False)
+        figure.suptitle(f"{to_plot(title)}\n{settings}", fontsize=11)
         left, right = figure.subfigures(1, 2, width_ratios=(3, 2))
         snr, offset, losses = left.subplots(3, sharex=True)
         constellation, channel = right.subplots(2)
