@@ -58,8 +58,9 @@ def test_the_output_has_a_format_of_its_own(sent):
 @pytest.mark.parametrize("seed", range(4))
 def test_tdl_d_has_the_k_factor_that_is_asked_for_and_no_gain(chanest_line, seed):
     np.ones(50_000, "c8").tofile("in.cf32")
-    paths = "--delay-profile tdl-d --k-factor-db 3 --los-shift 0"
+    paths = "--delay-profile tdl-d --k-factor-db 3"
     chanest_line(f"channel in.cf32 out.cf32 {paths} --doppler-hz 20k --seed {seed}")
     heard = np.fromfile("out.cf32", "c8")
+    heard *= np.exp(-2j * np.pi * 0.7 * 20e3 / 1.25e6 * np.arange(len(heard)))
     steady, fading = abs(heard.mean()) ** 2, heard.var()
     assert 10 * np.log10([steady + fading, steady / fading]) == pytest.approx([0, 3], abs=1)

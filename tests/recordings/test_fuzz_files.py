@@ -82,6 +82,18 @@ def test_damaged_gnu_radio_headers(tmp_path, detached):
     assert outcomes == {True, False}
 
 
+def test_a_damaged_collection(tmp_path):
+    rng, path, outcomes = random.Random(5), tmp_path / "a.sigmf-collection", set()
+    save(tmp_path / "a.sigmf-meta")
+    for _ in range(ROUNDS):
+        entry = {"name": "a", "hash": "0"} | {rng.choice(["name", "hash"]): rng.choice(VALUES)}
+        streams = [rng.choice([entry, list(entry.values()), rng.choice(VALUES)])]
+        text = json.dumps({"collection": {"core:streams": streams}}).encode()
+        path.write_bytes(rng.choice([text, mutate(rng, text, 99)]))
+        outcomes.add(read_or_refuse(path))
+    assert outcomes == {True, False}
+
+
 def test_sigmf_fields_of_any_type(tmp_path):
     rng, path = random.Random(7), tmp_path / "a.sigmf-meta"
     original, outcomes = json.loads(save(path)), set()

@@ -91,9 +91,12 @@ class Recording(SampleInput):
 
     def set_tunings(self, tunings: Iterable[Retune]) -> None:
         """Take `frequency` and `retunes` from segments that are in order and may repeat them."""
+        n_samples = self.n_samples or 0  # a sum over all extents
         for index, (start, frequency) in enumerate(tunings):
             if index == 0 or start <= 0:
                 self.frequency = frequency
+            elif start >= n_samples:
+                break
             elif frequency != (self.retunes[-1][1] if self.retunes else self.frequency):
                 self.retunes.append((start, frequency))
 

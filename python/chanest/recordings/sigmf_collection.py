@@ -4,7 +4,7 @@
 import contextlib
 import hashlib
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -94,13 +94,19 @@ class _Interleaved(contextlib.ExitStack):
         return len(buffer)
 
 
+def _as_member(recording: Recording) -> Recording:
+    """With all its channels, and without the bulk of its metadata, which may be large."""
+    offset = (recording.metadata or {})["global"].get("core:offset") or 0
+    return replace(recording, antennas=recording.channels, metadata={"core:offset": offset})
+
+
 def _require_one_array(name: str, members: Sequence[Recording]) -> None:
     """A collection may relate recordings in any way. What one of them leaves out is no conflict."""
     facts: dict[str, Callable[[Recording], object]] = {
         "sample rate": lambda member: member.sample_rate,
         "frequency": lambda member: member.frequency and (member.frequency, *member.retunes),
         "being real or IQ": lambda member: member.is_complex,
-        "core:offset": lambda member: (member.metadata or {})["global"].get("core:offset") or 0,
+        "core:offset": lambda member: (member.metadata or {})["core:offset"],
     }
     for what, fact in facts.items():
         known = [fact(member) for member in members if fact(member) is not None]
@@ -111,8 +117,9 @@ def _require_one_array(name: str, members: Sequence[Recording]) -> None:
             )
 
 
-def join(name: str, members: Sequence[Recording]) -> Recording:
-    """One recording with the channels of all `members`. Zeros follow one that ends early."""
+def join(name: str, recordings: Iterable[Recording]) -> Recording:
+    """One recording with the channels of all `recordings`. Zeros follow one that ends early."""
+    members = [_as_member(recording) for recording in recordings]
     _require_one_array(name, members)
     lengths = [member.n_samples or 0 for member in members]
     if min(lengths) < max(lengths):
@@ -120,7 +127,6 @@ def join(name: str, members: Sequence[Recording]) -> Recording:
             "%s: its recordings hold %d to %d samples; zeros follow the shorter ones",
             *(name, min(lengths), max(lengths)),
         )
-    whole = [replace(member, antennas=member.channels, metadata=None) for member in members]
     encoding = Encoding(members[0].is_complex, "f", 4)
     channels = sum(member.channels for member in members)
     frame_bytes = channels * encoding.sample_bytes
@@ -128,7 +134,7 @@ def join(name: str, members: Sequence[Recording]) -> Recording:
     return Recording(
         name,
         encoding,
-        lambda: _Interleaved(whole, frame_bytes),
+        lambda: _Interleaved(members, frame_bytes),
         [(0, max(lengths) * frame_bytes)],
         next((member.sample_rate for member in members if member.sample_rate), None),
         tuned.frequency,

@@ -250,15 +250,17 @@ def _open_archive(path: PathLike, encoding: Encoding | None) -> Recording:
         )
     with _member(path, members[collections[0]][0]) as file:
         streams = sigmf_collection.streams(_parse_json(file, name), name)
-    recordings = []
-    for stream in streams:
+
+    def open_stream(stream: sigmf_collection.Stream) -> Recording:
         places = (collections[0].parent / str(place).lower() for place in stream.places())
         if (meta := next((place for place in places if place in members), None)) is None:
             raise InputError(f"{name} lacks the recording {stream.name} of its collection")
-        recordings.append(_open_archived(path, members, meta, f"{name}: {stream.name}", encoding))
+        recording = _open_archived(path, members, meta, f"{name}: {stream.name}", encoding)
         with _member(path, members[meta][0]) as file:
             stream.check(file, name)
-    return sigmf_collection.join(name, recordings)
+        return recording
+
+    return sigmf_collection.join(name, map(open_stream, streams))
 
 
 def _open_pair(path: PathLike, encoding: Encoding | None) -> Recording:
@@ -284,21 +286,19 @@ def collected_files(path: PathLike) -> list[Path]:
     return [meta for _, meta in _collected(path)]
 
 
-def _open_collection(path: PathLike, encoding: Encoding | None) -> Recording:
-    recordings = []
+def _open_collected(path: PathLike, encoding: Encoding | None) -> Iterator[Recording]:
     for stream, meta in _collected(path):
         if not meta.is_file():
             raise InputError(f"{path} lists {meta}, and there is no such file")
-        recordings.append(_open_pair(meta, encoding))
         with open(meta, "rb") as file:
             stream.check(file, str(path))
-    return sigmf_collection.join(str(path), recordings)
+        yield _open_pair(meta, encoding)
 
 
 def open_sigmf(path: PathLike, encoding: Encoding | None = None) -> Recording:
     """A pair, a collection or an archive. `encoding` overrides the metadata's."""
     if sigmf_paths.is_collection(path):
-        return _open_collection(path, encoding)
+        return sigmf_collection.join(str(path), _open_collected(path, encoding))
     if not sigmf_paths.is_archive(path):
         return _open_pair(path, encoding)
     open(path, "rb").close()
