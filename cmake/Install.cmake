@@ -48,6 +48,9 @@ print(f'lib/python{version}/{folder}', end='')" ${CMAKE_INSTALL_PREFIX}
   install(FILES cmake/gnuradio-chanestConfig.cmake
                 ${PROJECT_BINARY_DIR}/gnuradio-chanestConfigVersion.cmake
           DESTINATION ${config_dir})
+  install(FILES MANIFEST.yml RENAME MANIFEST-${PROJECT_VERSION}.yml
+          DESTINATION ${share_dir}/gnuradio/manifests/chanest)
+  include(cmake/Uninstall.cmake)
 endif()
 
 install(TARGETS _chanest DESTINATION ${package_dir})

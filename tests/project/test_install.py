@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`cmake --install`, as users meet it. tools/check-packages covers the .deb and the wheel."""
 
+import contextlib
+import fcntl
 import os
 import re
 import shutil
@@ -8,6 +10,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 from gnuradio import chanest
 
 SOURCE = Path(__file__).parents[2]
@@ -50,10 +53,19 @@ def assert_lists_every_block(output, prefix):
     assert set(blocks.split()) == {path.name.removesuffix(".block.yml") for path in definitions}
 
 
+@contextlib.contextmanager
+def manifest_lock():
+    """Tests run side by side, and each installation rewrites the build folder's list of files."""
+    with open(BUILD / "install.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a prefix")
-    succeed("cmake", "--install", BUILD, "--prefix", folder)
+    with manifest_lock():
+        succeed("cmake", "--install", BUILD, "--prefix", folder)
     return folder
 
 
@@ -67,6 +79,28 @@ def test_private_prefix(prefix, tmp_path):
     assert (tmp_path / "out").read_text() == "hello\n"
     assert {path.stem for path in (SOURCE / "apps").glob("*.grc")} <= set(output.splitlines())
     assert_lists_every_block(output, prefix)
+
+
+def test_the_manifest_is_installed_and_names_this_version(prefix):
+    [path] = (prefix / "share/gnuradio/manifests/chanest").iterdir()
+    assert yaml.safe_load(path.read_text())["version"] == chanest.__version__
+
+
+def test_uninstall_removes_what_was_installed_and_nothing_else(tmp_path):
+    staged = {"env": os.environ | {"DESTDIR": str(tmp_path)}}
+    prefix = tmp_path / "my préfix"
+    with manifest_lock():
+        succeed("cmake", "--install", BUILD, "--prefix", f"/{prefix.name}", **staged)
+        succeed(SYSTEM_PYTHON, "-m", "compileall", next(prefix.glob("lib/**/chanest/bounds")))
+        assert any(prefix.rglob("*.pyc"))
+        share = prefix / "share/gnuradio"
+        others = {share / "grc/blocks/other.block.yml", share / "examples/chanest/mine.grc"}
+        for path in others:
+            path.touch()
+        succeed("cmake", "--build", BUILD, "--target", "uninstall", **staged)
+    left = set(prefix.rglob("*"))
+    assert {path for path in left if not path.is_dir()} == others
+    assert {path for path in left if "chanest" in path.name} == {share / "examples/chanest"}
 
 
 def test_default_prefix_needs_no_variables(prefix, tmp_path):
