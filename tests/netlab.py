@@ -13,6 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+import zmq
 from gnuradio import chanest, gr, zeromq
 from linklab import BURST_POWER
 from mocks.radio import CHANEST, MockRadio
@@ -50,25 +52,72 @@ def wait_until(condition, meanwhile=lambda: time.sleep(0.05)):
     return result
 
 
-class TwoHosts(contextlib.ExitStack):
-    """Use it in a `with` block. Raises `NoNamespace` where this user can make none."""
+class PacedSource(gr.sync_block):
+    """Takes samples from a socket by a clock of its own, and sends zeros if it has none.
 
-    def __init__(self, delay_profile="flat", doppler_hz=100, snr_db=18, seed=0):
+    A radio's converter does the same. Eight messages can wait in the socket.
+    """
+
+    TICK_S = 0.004
+
+    def __init__(self, address, clock_ppm):
+        super().__init__("paced_source", in_sig=None, out_sig=[np.complex64])
+        self._socket = zmq.Context.instance().socket(zmq.PULL)
+        self._socket.rcvhwm, self._socket.linger = 8, 0
+        self._socket.rcvtimeo = 1  # ms for the socket to refill, if this block is late itself
+        self._socket.connect(address)
+        self._rate, self._due = SAMPLE_RATE * (1 + 1e-6 * clock_ppm), None
+        self._rest = np.empty(0, np.complex64)
+        #: Samples that were due and had not come, since the first one that did.
+        self.n_starved = 0
+
+    def work(self, input_items, output_items):
+        if self._due is None:
+            if not self._socket.poll(100):
+                return 0
+            self._due = time.monotonic()
+        out, count = output_items[0][: round(self.TICK_S * SAMPLE_RATE)], 0
+        self._due += len(out) / self._rate
+        time.sleep(max(self._due - time.monotonic(), 0))
+        with contextlib.suppress(zmq.Again):
+            while count < len(out):
+                if not len(self._rest):
+                    self._rest = np.frombuffer(self._socket.recv(), np.complex64)
+                part, self._rest = self._rest[: len(out) - count], self._rest[len(out) - count :]
+                out[count : count + len(part)] = part
+                count += len(part)
+        out[count:] = 0
+        self.n_starved += len(out) - count
+        return len(out)
+
+
+class TwoHosts(contextlib.ExitStack):
+    """Use it in a `with` block. Raises `NoNamespace` where this user can make none.
+
+    With `clock_ppm`, the channels run in real time by a clock that is so much fast. Without, they
+    take samples as fast as those come.
+    """
+
+    def __init__(self, delay_profile="flat", doppler_hz=100, snr_db=18, seed=0, clock_ppm=None):
         super().__init__()
         self._channel = SAMPLE_RATE, chanest.delay_profile.named(delay_profile), doppler_hz, snr_db
-        self._seed = seed
+        self._seed, self._clock_ppm = seed, clock_ppm
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
             # Not a test's own folder, whose path may be too long for a socket.
             self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            graph, self.channels = gr.top_block(), []
+            graph, self.channels, self.sources = gr.top_block(), [], []
             self.hosts = [stack.enter_context(MockRadio(self.folder)) for _ in range(2)]
             for side in range(2):
                 channel = chanest.doubly_selective_channel(
                     *self._channel, signal_power=BURST_POWER, cfo_hz=3400, seed=self._seed + side
                 )
-                source = zeromq.pull_source(gr.sizeof_gr_complex, 1, self.tx(side), hwm=8)
+                if self._clock_ppm is None:
+                    source = zeromq.pull_source(gr.sizeof_gr_complex, 1, self.tx(side), hwm=8)
+                else:
+                    source = PacedSource(self.tx(side), self._clock_ppm)
+                self.sources.append(source)
                 sink = zeromq.push_sink(gr.sizeof_gr_complex, 1, self.rx(1 - side), hwm=8)
                 graph.connect(source, channel, sink)
                 self.channels.append(channel)

@@ -126,7 +126,7 @@ def stream(folder: Path, args: argparse.Namespace) -> None:
 
 def ping(folder: Path, args: argparse.Namespace) -> None:
     """ping and TCP over flat fading at 100 Hz and 18 dB."""
-    with TwoHosts(seed=args.seed) as net:
+    with TwoHosts(seed=args.seed, clock_ppm=args.clock_ppm) as net:
         _connect(net, args)
         delays = net.ping(500, "-i", 0.05)
         print(f"idle: {len(delays)} of 500 answered, median {statistics.median(delays):.0f} ms")
@@ -137,10 +137,27 @@ def ping(folder: Path, args: argparse.Namespace) -> None:
         _compare(report, args.profile, "flat", 100, 18)
 
 
+def drift(folder: Path, args: argparse.Namespace) -> None:
+    """Ten minutes of ping over flat fading at 100 Hz and 18 dB; give it a --clock-ppm."""
+    with TwoHosts(seed=args.seed, clock_ppm=args.clock_ppm) as net:
+        _connect(net, args)
+        for minute in range(1, (args.seconds or 600) // 60 + 1):
+            starved = sum(source.n_starved for source in net.sources)
+            delays = net.ping(600, "-i", 0.1)
+            starved = sum(source.n_starved for source in net.sources) - starved
+            print(
+                f"minute {minute}: {len(delays)} of 600 answered, "
+                f"median {statistics.median(delays):.1f} ms, "
+                f"90% within {np.quantile(delays, 0.9):.0f} ms, worst {max(delays):.0f} ms; "
+                f"the channels starved for {1e3 * starved / SAMPLE_RATE:.0f} ms",
+                flush=True,
+            )
+
+
 def tcp(folder: Path, args: argparse.Namespace) -> None:
     """TCP over Vehicular A at 875 Hz, beside the best fixed mode."""
     for snr_db in (8, 15, 25):
-        with TwoHosts("vehicular-a", 875, snr_db, args.seed) as net:
+        with TwoHosts("vehicular-a", 875, snr_db, args.seed, args.clock_ppm) as net:
             _connect(net, args)
             with net.iperf3("-C", args.congestion, "-t", args.seconds or 15) as report:
                 pass
@@ -150,7 +167,7 @@ def tcp(folder: Path, args: argparse.Namespace) -> None:
 
 def fall(folder: Path, args: argparse.Namespace) -> None:
     """TCP over Vehicular A at 875 Hz, while the SNR goes from 25 to 8 dB and back."""
-    with TwoHosts("vehicular-a", 875, 25, args.seed) as net:
+    with TwoHosts("vehicular-a", 875, 25, args.seed, args.clock_ppm) as net:
         _connect(net, args)
         with net.iperf3("-C", args.congestion, "-t", 24) as report:
             wait_until(lambda: net.hosts[1].run("ss", "-tnH").stdout.count("ESTAB") == 2)
@@ -168,7 +185,7 @@ def fall(folder: Path, args: argparse.Namespace) -> None:
 def soak(folder: Path, args: argparse.Namespace) -> None:
     """Ten minutes of iperf3 over flat fading at 100 Hz and 18 dB, and of known bytes beside it."""
     seconds = args.seconds or 600
-    with TwoHosts(seed=args.seed) as net:
+    with TwoHosts(seed=args.seed, clock_ppm=args.clock_ppm) as net:
         stations = _connect(net, args)
         with net.iperf3("-C", args.congestion, "-t", seconds) as report:
             n_right = net.checked_tcp(0.1 * seconds)
@@ -242,7 +259,9 @@ def _one_way_mbit_s(
     return 8e-6 * size * n_delivered / (count * burst_s)
 
 
-RUNS = {run.__name__: run for run in (file, overhead, large, line, stream, ping, tcp, fall, soak)}
+RUNS = {
+    run.__name__: run for run in (file, overhead, large, line, stream, ping, drift, tcp, fall, soak)
+}
 
 
 def main() -> None:
@@ -254,7 +273,10 @@ def main() -> None:
     parser.add_argument("runs", nargs="+", choices=RUNS, metavar="RUN")
     parser.add_argument("--profile", default="ksp", help="of net")
     parser.add_argument("--congestion", default="cubic", help="TCP's congestion control")
-    parser.add_argument("--seconds", type=int, help="of stream, tcp and soak")
+    parser.add_argument("--seconds", type=int, help="of stream, drift, tcp and soak")
+    parser.add_argument(
+        "--clock-ppm", type=float, default=0, help="how fast the clock of net's channels is"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the data, losses and channels")
     args = parser.parse_args()
     random.seed(args.seed)

@@ -14,6 +14,8 @@ from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_drafts: set[Path] = set()
+
 
 def _identity(path: PathLike, standard: TextIO) -> object:
     """Equal for two names of one regular file, present or future; None for pipes and devices."""
@@ -80,6 +82,25 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def draft_beside(target: Path) -> Iterator[Path]:
+    """A name for a temporary file in `target`'s folder. The file does not outlive the block."""
+    draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
+    _drafts.add(draft)
+    try:
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """Remove every draft, for a process that is about to end without leaving its blocks."""
+    for draft in list(_drafts):
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+@contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only if the `with` block ends without an error.
 
@@ -92,12 +113,9 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
             yield file
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
-    try:
+    with draft_beside(target) as draft:
         with naming(path), open(draft, "xb") as file:
             yield file
         if target.exists():
             draft.chmod(stat.S_IMODE(target.stat().st_mode))
         draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

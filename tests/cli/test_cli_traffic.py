@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`chanest tx --redundancy` and `--stream`, and what `chanest rx` makes of them."""
 
+import fcntl
 import random
+import re
 import signal
 import subprocess
 import sys
+import termios
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +19,7 @@ from netlab import interrupt, wait_until
 
 DATA = random.Random(9).randbytes(20_000)
 BURST_SAMPLES = chanest.profile("ksp").burst_len(216) + 400
+STREAM_BURST_SAMPLES = chanest.profile("ksp").burst_len(213) + 400
 
 
 @pytest.fixture
@@ -90,6 +95,100 @@ def test_a_recorded_stream_is_repaired_and_its_gaps_are_counted(run):
     run("tx sent a.cf32 --stream")
     blank("a.cf32", 50, 100)
     assert "ended before the stream did" in run("rx a.cf32 out", 1).stderr
+
+
+@pytest.fixture
+def streams(run):
+    """Two streams of 5,000 lines as (text, samples), and a function that receives samples."""
+    made = {}
+    for name in "ab":
+        Path(name).write_text("".join(f"{name.upper()}{n:06}\n" for n in range(5000)))
+        run(f"tx --stream {name} {name}.cf32")
+        made[name] = Path(name).read_bytes(), np.fromfile(f"{name}.cf32", np.complex64)
+
+    def hear(parts, code, options=""):
+        np.concatenate(parts).tofile("air.cf32")
+        return run(f"rx air.cf32 out {options}", code), Path("out").read_bytes()
+
+    return made["a"], made["b"], hear
+
+
+def bursts_of(samples):
+    return np.split(samples, range(STREAM_BURST_SAMPLES, len(samples), STREAM_BURST_SAMPLES))
+
+
+def test_a_stream_that_is_cut_by_the_next_is_no_success(streams):
+    (a, a_air), (b, b_air), hear = streams
+    result, out = hear([a_air[: 3_000_000 // 8], b_air], 1)
+    assert "a stream was cut" in result.stderr
+    assert out == a[: len(out) - len(b)] + b
+
+
+def test_what_is_heard_twice_is_written_once_and_fills_a_gap(streams):
+    (a, a_air), _, hear = streams
+    bursts = bursts_of(a_air)
+    assert hear(bursts[:120] + bursts[40:], 0)[1] == a
+    assert hear(bursts[:50] + bursts[60:] + bursts[40:120], 0)[1] == a
+
+
+@pytest.mark.parametrize("turn", [1, 10])
+def test_a_second_sender_is_named_and_ignored(streams, turn):
+    (a, a_air), (_, b_air), hear = streams
+    senders = bursts_of(a_air), bursts_of(b_air)
+    turns = [each[n : n + turn] for n in range(0, len(senders[0]), turn) for each in senders]
+    result, out = hear([burst for bursts in turns for burst in bursts], 0)
+    assert out == a
+    assert "ignored 203 packets: another sender's stream" in result.stderr
+
+
+def test_until_whole_takes_one_stream_of_two_in_a_row(streams):
+    (a, a_air), (b, b_air), hear = streams
+    assert hear([a_air, b_air], 0)[1] == a + b
+    assert hear([a_air, b_air], 0, "--until-whole")[1] == a
+
+
+BURST_OF_DATAGRAMS = """
+import socket
+sender = socket.socket(type=socket.SOCK_DGRAM)
+for number in range(500):
+    sender.sendto(bytes(1316), ("127.0.0.1", 5000))
+"""
+
+
+def test_datagrams_that_were_dropped_are_counted(mock_radio):
+    tx = mock_radio.start(*CHANEST, "tx", "udp://:5000", "a.cs8", "--stream")
+    wait_until(lambda: list(mock_radio.folder.glob(".*.part")))
+    tx.send_signal(signal.SIGSTOP)  # so that they all come at once, however busy the machine is
+    mock_radio.run(sys.executable, "-c", BURST_OF_DATAGRAMS)
+    tx.send_signal(signal.SIGCONT)
+    wait_until(lambda: mock_radio.run("ss", "-lunH").stdout.split()[1] == "0")
+    tx.send_signal(signal.SIGINT)
+    result = mock_radio.wait(tx)
+    size, dropped = re.search(
+        r"of ([\d,]+) bytes.* (\d+) datagrams dropped", result.stdout
+    ).groups()
+    assert int(size.replace(",", "")) / 1316 + int(dropped) == 500
+    assert (result.returncode, "dropping datagrams" in result.stderr) == (1, True)
+
+
+def test_a_backlog_in_a_pipe_drains_once_its_reader_keeps_pace():
+    """The reader starts late, and then takes samples in real time, as a radio's program does."""
+    rate, pipe = 250_000, subprocess.PIPE
+    command = [*CHANEST, "tx", "--stream", "-", "-", "--rate", str(rate)]
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, bufsize=0, pipesize=1 << 19) as tx:
+
+        def backlog():
+            return int.from_bytes(fcntl.ioctl(tx.stdout, termios.FIONREAD, bytes(4)), sys.byteorder)
+
+        try:
+            wait_until(lambda: backlog() > 400_000)
+            start, n_read = time.monotonic(), 0
+            while backlog() > 100_000:
+                assert time.monotonic() < start + 30
+                n_read += len(tx.stdout.read(8000))
+                time.sleep(max(start + n_read / 8 / rate - time.monotonic(), 0))
+        finally:
+            tx.kill()
 
 
 def test_an_empty_stream_replaces_an_older_output(run):

@@ -198,6 +198,20 @@ def test_a_full_disk_is_named_and_what_fitted_is_kept(cli, bursts):
     assert Path("out").read_bytes() == DATA[:1000]
 
 
+@pytest.mark.parametrize("option", ["--report", "--channel-estimates", "--plot"])
+def test_reception_goes_on_when_a_side_output_fills_its_disk(cli, bursts, option):
+    def fill_at_5000_bytes():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    bursts[2 * period(bursts) : 3 * period(bursts)] = 0
+    bursts.tofile("a.cf32")
+    result = cli("rx", "a.cf32", "out", option, "side", preexec_fn=fill_at_5000_bytes)
+    assert result.returncode == 2
+    assert result.stderr.count("warning: side: File too large; going on") == 1
+    assert result.stdout.splitlines()[1:] == ["missing bytes 400-599"]
+    assert Path("out").read_bytes() == DATA[:400] + bytes(200) + DATA[600:]
+
+
 @pytest.mark.parametrize(("sent_as", "taken_as"), [("mobile", "ksp"), ("ksp", "mobile")])
 def test_another_profile_gets_one_diagnostic(run, sent_as, taken_as):
     run(f"tx sent a.cf32 --profile {sent_as}")
@@ -240,6 +254,11 @@ def test_a_recording_cut_within_a_sample_is_read_to_the_cut(run, bursts):
         ("tx sent new.txt", 2, "--format"),
         ("tx sent absent/new.cf32", 2, "No such file"),
         ("tx sent /dev/full", 2, "No space"),
+        ("tx sent ipc://sent", 2, "is the input"),
+        ("tx sent ipc://old.cf32", 2, "would replace the file"),
+        ("tx sent ipc://link.cf32", 2, "would replace the file"),
+        ("rx a.cf32 out --telemetry ipc://sent", 2, "would replace the file"),
+        ("rx a.cf32 out --telemetry ipc://out", 2, "also the output"),
         ("rx absent.cf32 old.cf32", 2, "No such file"),
         ("rx empty.cf32 old.cf32", 2, "empty"),
         ("rx old.cf32 link.cf32", 2, "is the input"),

@@ -11,6 +11,7 @@ import hashlib
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 from gnuradio import chanest
@@ -26,7 +27,7 @@ def _compile(name, library, *options):
     folder = build / "mocks" / hashlib.sha256(text).hexdigest()[:12]
     if not (folder / library).exists():
         folder.mkdir(parents=True, exist_ok=True)
-        draft = folder / f"{os.getpid()}.part"
+        draft = folder / f"{threading.get_native_id()}.part"
         flags = ["-std=c++17", "-shared", "-fPIC", "-pthread", "-Wall", "-o", draft]
         subprocess.run(["c++", *flags, source, *options], check=True)
         draft.replace(folder / library)
@@ -103,10 +104,9 @@ class MockRadio:
     def start(self, *command, env=None, **options):
         """Start a program in the namespace, in `folder`, with its output captured as text."""
         env = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": str(build_driver()), **(env or {})}
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
-        process = subprocess.Popen(
-            [*self._enter, *map(str, command)], cwd=self.folder, env=env, **options
-        )
+        captured = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        options = {"cwd": self.folder, **captured, **options}
+        process = subprocess.Popen([*self._enter, *map(str, command)], env=env, **options)
         self._processes.append(process)
         return process
 

@@ -9,6 +9,10 @@
 //                     more than fifo=SAMPLES (default 262144) wait to be read
 //   overflow=N        drop lost=SAMPLES (default 1000) after each N that were delivered
 //   vanish=N          fail every call after N samples
+//   throw=CALL        throw from "make", "setup", or "stream" once vanish=N samples have moved
+//   hang=CALL         never return from "make" or "setup"
+//   antenna=NAME      have this antenna too
+//   filters=A:B:...   have analogue filters of these bandwidths
 //   rates=A:B:...     have only these sample rates
 //   divide=HZ         have only whole fractions of this clock, and round to one
 //   floor=HZ          ignore a frequency below this, although it is advertised
@@ -52,6 +56,7 @@ public:
           d_length(d_in ? d_in.tellg() / sample_bytes / number("channels", 1) : 0)
     {
         d_log.precision(12);
+        misbehave("make");
     }
 
     std::string getDriverKey() const override { return "mock"; }
@@ -60,7 +65,14 @@ public:
     names getStreamFormats(int, size_t) const override { return { SOAPY_SDR_CF32 }; }
     size_t getStreamMTU(Stream*) const override { return mtu; }
 
-    names listAntennas(int, size_t) const override { return { "TX/RX", "RX2" }; }
+    names listAntennas(int, size_t) const override
+    {
+        names antennas{ "TX/RX", "RX2" };
+        if (!text("antenna").empty()) {
+            antennas.push_back(text("antenna"));
+        }
+        return antennas;
+    }
     std::string getAntenna(int, size_t) const override { return "TX/RX"; }
     void setAntenna(int, size_t channel, const std::string& name) override
     {
@@ -93,11 +105,7 @@ public:
 
     RangeList getSampleRateRange(int, size_t) const override
     {
-        RangeList listed;
-        std::istringstream rates(d_args.count("rates") != 0 ? d_args.at("rates") : "");
-        for (std::string rate; std::getline(rates, rate, ':');) {
-            listed.emplace_back(std::stod(rate), std::stod(rate));
-        }
+        const RangeList listed = points("rates");
         return listed.empty() ? RangeList{ Range(48e3, 3.2e6) } : listed;
     }
     double getSampleRate(int, size_t) const override { return d_rate; }
@@ -108,9 +116,13 @@ public:
         note("rate", d_rate = clock > 0 ? clock / std::round(clock / rate) : d_rate, channel);
     }
 
+    RangeList getBandwidthRange(int, size_t) const override { return points("filters"); }
+    void setBandwidth(int, size_t channel, double hz) override { note("bandwidth", hz, channel); }
+
     Stream* setupStream(int, const std::string&, const std::vector<size_t>& channels,
                         const Kwargs&) override
     {
+        misbehave("setup");
         d_streamed = channels.empty() ? std::vector<size_t>{ 0 } : channels;
         return reinterpret_cast<Stream*>(this);
     }
@@ -200,6 +212,18 @@ private:
         d_log << what << (channel > 0 ? std::to_string(channel) : "") << ' ' << value << std::endl;
     }
 
+    std::string text(const char* key) const { return d_args.count(key) != 0 ? d_args.at(key) : ""; }
+
+    RangeList points(const char* key) const
+    {
+        RangeList listed;
+        std::istringstream values(text(key));
+        for (std::string value; std::getline(values, value, ':');) {
+            listed.emplace_back(std::stod(value), std::stod(value));
+        }
+        return listed;
+    }
+
     long long number(const char* key, long long fallback = 0) const
     {
         const auto entry = d_args.find(key);
@@ -211,7 +235,28 @@ private:
         return std::chrono::nanoseconds(std::llround(static_cast<double>(d_time) / d_rate * 1e9));
     }
 
-    bool has_vanished() const { return number("vanish") != 0 && d_moved >= number("vanish"); }
+    bool has_vanished()
+    {
+        const bool is_gone = number("vanish") != 0 && d_moved >= number("vanish");
+        if (is_gone) {
+            misbehave("stream");
+        }
+        return is_gone;
+    }
+
+    void misbehave(const std::string& call)
+    {
+        if (text("throw") == call) {
+            note("threw", call);
+            throw std::runtime_error("Unable to create buffer!\n");
+        }
+        if (text("hang") == call) {
+            note("hangs", call);
+            for (;;) {
+                std::this_thread::sleep_for(std::chrono::seconds(1));
+            }
+        }
+    }
 
     static int time_out(long timeout_us)
     {

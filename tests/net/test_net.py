@@ -82,7 +82,8 @@ def test_radios_are_tuned_apart_and_a_station_says_what_it_hears(mock_radio):
         tuned = "--tx-freq", "915M", "--rx-freq", "868M", "--tx-gain", 5, "--rx-gain", 12
         station = mock_radio.start(*CHANEST, "net", *radios, *tuned, "--address", "fd77::1/64")
         assert any(words in line for line in station.stdout), station.stderr.read()
-        assert "fd77::1/64" in mock_radio.run("ip", "address").stdout
+        shown = mock_radio.run("ip", "address", "show", "chanest0").stdout
+        assert all(word in shown for word in ("fd77::1/64", "MULTICAST", "NOARP"))
         sent = mock_radio.folder / "sent"
         wait_until(lambda: sent.exists() and np.count_nonzero(np.fromfile(sent, "u8")) > BEACONS)
         assert interrupt(station) == 0
@@ -114,6 +115,7 @@ def test_without_the_right_to_make_a_device_it_says_so(mock_radio):
         ("--rx soapy:driver=mock", "give --rx-freq"),
         ("--tx-gain 3", "are for radios"),
         ("--tx soapy:driver=mock --rx soapy:driver=mock --tx-freq 1G --rx-freq 1G", "must differ"),
+        ("--tx soapy:hackrf --rx soapy:driver=hackrf --tx-freq 1G --rx-freq 2G", "half duplex"),
         ("--profile absent", "unknown profile"),
     ],
 )

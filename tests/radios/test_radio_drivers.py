@@ -48,6 +48,15 @@ def test_a_whole_file_goes_from_hackrf_to_hackrf_with_no_rate_given(run, profile
     assert (logged("lna")[-1], logged("vga")[-1], set(logged("amp"))) == (16, 34, {0})
 
 
+def test_a_link_at_1_msps_runs_a_hackrf_at_2(run):
+    """At 1 MS/s its driver would report timeouts for samples that it has taken."""
+    Path("sent").write_bytes(data := DATA[:6000])
+    assert "so it runs at 2 MS/s" in said(run(f"tx sent soapy:hackrf {TUNED} --rate 1M"))[0]
+    assert logged("rate")[-1] == 2e6
+    run("rx air out --format cs8 --rate 2M --link-rate 1M")
+    assert Path("out").read_bytes() == data
+
+
 @pytest.mark.parametrize(
     ("gain", "stages"),
     [("102", (40, 62, 0)), ("94", (32, 62, 0)), ("lna=32,VGA=8,amp=14dB", (32, 8, 1))],

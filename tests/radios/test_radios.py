@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from gnuradio.chanest.errors import InputError
 from gnuradio.chanest.radios.address import zmq_endpoint
+from gnuradio.chanest.radios.quirks import quirks_of
 from mocks.radio import CHANEST
 
 DATA = random.Random(12).randbytes(6000)
@@ -134,6 +135,21 @@ def test_with_no_rate_given_a_radio_takes_one_that_holds_the_link(
     assert Path("out").read_bytes() == DATA
 
 
+@pytest.mark.parametrize(("api", "bandwidth"), [("uhd", 1.25e6), ("soapy", 2e6)])
+def test_the_analogue_filter_is_set_to_pass_the_band(radio, api, bandwidth):
+    source = radio.address(api, rx="a.cf32", log="log", filters="200e3:3e6:1e6:2e6")
+    assert radio.chanest("rx", source, "out", *TUNED, "--until-whole").returncode == 0
+    assert logged("bandwidth")[-1] == bandwidth
+
+
+def test_a_driver_that_never_reports_overflows_is_not_said_to_have_none(radio):
+    source = radio.address("soapy", rx="a.cf32", antenna="A_BALANCED")  # as a Pluto has
+    result = radio.chanest("rx", source, "out", *TUNED, "--until-whole")
+    assert result.stdout.endswith("; overflows are not reported by this driver\n")
+    for arguments, reports in ("PlutoSDR", False), ("driver=lime", False), ("rtlsdr", True):
+        assert quirks_of(arguments).reports_overflows == reports
+
+
 def test_ctrl_c_ends_an_endless_transmission_and_reception(radio):
     sink = radio.address("uhd", tx="air", paced=1)
     tx = radio.start(*CHANEST, "tx", "sent", sink, *TUNED, "--repeat", "forever")
@@ -190,6 +206,15 @@ def test_zeromq_between_two_processes_ends_by_itself(radio):
     assert radio.chanest("rx", "tcp://localhost:5555", "out").returncode == 0
     assert radio.wait(tx).returncode == 0
     assert Path("out").read_bytes() == DATA
+
+
+def test_ctrl_c_of_an_endless_transmission_ends_its_receiver_too(radio):
+    tx = radio.start(*CHANEST, "tx", "sent", "ipc://air", "--repeat", "forever")
+    rx = radio.start(*CHANEST, "rx", "ipc://air", "out")
+    wait_for(lambda: size("out") == len(DATA))
+    assert "already in use" in radio.chanest("tx", "sent", "ipc://air").stderr
+    tx.send_signal(signal.SIGINT)
+    assert (radio.wait(tx).returncode, radio.wait(rx).returncode) == (0, 0)
 
 
 RELAY = """

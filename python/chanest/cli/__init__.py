@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The `chanest` command.
 
-Each subcommand is a module here with `add_arguments(parser)` and `run(args) -> int`. Only the
+Each subcommand is a module here with `add_arguments(parser)` and `run(args, ending)`. Only the
 one that is asked for is imported, which keeps start-up short.
 """
 
@@ -15,7 +15,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import ChanestError, InputError
+from ..errors import InputError
+from ._ending import Ending, say
 
 COMMANDS = {
     "demo": "send a file over simulated fading, check it, and save a picture",
@@ -44,15 +45,10 @@ class _Parser(argparse.ArgumentParser):
 
 class _LogLine(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say(("warning: " if record.levelno > logging.INFO else "") + record.getMessage())
+        say(("warning: " if record.levelno > logging.INFO else "") + record.getMessage())
 
 
-def _say(message: str) -> None:
-    erase_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
-    print(f"{erase_progress_bar}chanest: {message}", file=sys.stderr)
-
-
-def _dispatch(argv: Sequence[str]) -> int:
+def _dispatch(argv: Sequence[str], ending: Ending) -> None:
     parser = _Parser(prog="chanest", description="OFDM links for channels that move.")
     parser.add_argument("--version", action="version", version=f"chanest {__version__}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -63,37 +59,19 @@ def _dispatch(argv: Sequence[str]) -> int:
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     args = parser.parse_args(argv)
-    return int(args.run(args))
+    args.run(args, ending)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line. Returns 0, 1 (data missing or damaged) or 2 (bad usage or input)."""
+    """Run the command line. Returns the exit code, which `Ending` chooses."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:  # closed by the caller
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     logger, handler = logging.getLogger(__name__.rpartition(".")[0]), _LogLine()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
+    ending = Ending()
     try:
-        return _dispatch(sys.argv[1:] if argv is None else argv)
-    except ChanestError as error:
-        _say(str(error))
-        return error.exit_code
-    except BrokenPipeError:
-        # Python flushes stdout at exit, which would fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        _say(f"{where}{error.strerror or error}")
-        return 2
-    except RuntimeError as error:
-        if not re.match(r"filesystem error: .*\.gnuradio", str(error)):
-            raise
-        _say(f"GNU Radio cannot make ~/.gnuradio; set HOME to a writable folder ({error})")
-        return 2
-    except KeyboardInterrupt:
-        _say("interrupted")
-        return 130
+        return ending.run(lambda: _dispatch(sys.argv[1:] if argv is None else argv, ending))
     finally:
         logger.removeHandler(handler)

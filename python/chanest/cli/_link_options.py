@@ -40,7 +40,7 @@ def link_settings(
 
     A rate that a radio at `address` chose for itself does not change the link's.
     """
-    default = loaded.sample_rate if is_device(address) and not args.rate else sample_rate
+    default = (args.rate or loaded.sample_rate) if is_device(address) else sample_rate
     conversion = RateConversion(sample_rate, args.link_rate or default, args.offset)
     return load_profile(loaded, sample_rate=conversion.link_rate), conversion
 

@@ -2,15 +2,18 @@
 """Argument types and options that several subcommands share."""
 
 import argparse
+import os
+import stat
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TypeVar
+from typing import TextIO, TypeVar
 
 from ..channel import MAX_ANTENNAS
 from ..errors import InputError
-from ..files import PathLike, check_writable, refuse_overlap
+from ..files import PathLike, check_writable, is_stdout, is_stream, refuse_overlap
 from ..profiles import BUILT_IN
 from ..radios import is_address
+from ..radios.address import ipc_path
 from ..recordings import FORMATS, Antennas, Recording, open_recording, recording_files
 from ..transfer.stream_ends import is_udp
 from ..units import parse_integer, parse_number
@@ -116,9 +119,21 @@ def profile_file(profile: str | None) -> str | None:
     return None if profile is None or profile.lower() in BUILT_IN else profile
 
 
+def is_live(name: str, standard: TextIO) -> bool:
+    """Whether `name` is a radio, a socket, a pipe or a device. `-` stands for `standard`."""
+    if is_stdout(name):
+        return not stat.S_ISREG(os.fstat(standard.fileno()).st_mode)
+    return is_address(name) or is_udp(name) or is_stream(name)
+
+
 def _files(paths: Iterable[PathLike | None], format: str | None = None) -> list[Path]:
-    named = (path for path in paths if path is not None and not (is_address(path) or is_udp(path)))
-    return [file for path in named for file in recording_files(path, format)]
+    files = []
+    for path in (path for path in paths if path is not None):
+        if socket := ipc_path(path):
+            files.append(socket)
+        elif not (is_address(path) or is_udp(path)):
+            files += recording_files(path, format)
+    return files
 
 
 def check_outputs(

@@ -2,15 +2,7 @@
 """Options for the subcommands that take a radio or a socket in the place of a recording."""
 
 import argparse
-import contextlib
-import os
-import signal
-import sys
-import threading
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-
-from gnuradio import gr
 
 from ..errors import InputError
 from ..radios import Gain, Tuning, is_address, is_device, open_receiver
@@ -72,42 +64,3 @@ def open_samples(
         channels = antennas if isinstance(antennas, int) else 1
         return open_receiver(args.input, replace(settings, channels=channels), args.format)
     return open_input(args, antennas)
-
-
-@contextlib.contextmanager
-def clean_stdout() -> Iterator[None]:
-    """Keep GNU Radio's log and the drivers' chatter out of stdout, where samples may be going.
-
-    What they write to descriptor 1 goes to stderr, and `sys.stdout` still reaches the real one.
-    """
-    if "GR_CONF_LOG_LOG_LEVEL" not in os.environ:
-        gr.logging().set_default_level(gr.log_levels.warn)
-    if sys.__stdout__ is None or sys.stdout is not sys.__stdout__:
-        yield
-        return
-    sys.__stdout__.flush()
-    with open(os.dup(1), "w") as real, contextlib.redirect_stdout(real):
-        os.dup2(2, 1)
-        try:
-            yield
-        finally:
-            os.dup2(real.fileno(), 1)
-
-
-@contextlib.contextmanager
-def on_interrupt(wind_down: Callable[[], object]) -> Iterator[threading.Event]:
-    """Ctrl-C, SIGTERM or a hang-up calls `wind_down` and sets the event. A second one raises."""
-    interrupted = threading.Event()
-
-    def handle(*_: object) -> None:
-        if interrupted.is_set():
-            raise KeyboardInterrupt
-        interrupted.set()
-        wind_down()
-
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for kind in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                if kind != signal.SIGHUP or signal.getsignal(kind) != signal.SIG_IGN:  # nohup
-                    stack.callback(signal.signal, kind, signal.signal(kind, handle))
-        yield interrupted

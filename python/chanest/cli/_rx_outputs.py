@@ -3,8 +3,10 @@
 
 import argparse
 import contextlib
+import functools
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
 
 from .._chanest import profile
 from ..errors import InputError
@@ -14,10 +16,13 @@ from ..transfer.estimates_file import EstimatesFile
 from ..transfer.link_statistics import LinkStatistics
 from ..transfer.report import Burst, ReportFile, json_lines
 from ..units import format_si
+from ._ending import Ending
 from ._options import check_outputs, png_path
 
 if TYPE_CHECKING:
     from ..recordings.annotations import Annotations
+
+Output = TypeVar("Output")
 
 
 def add_measurement_options(parser: argparse.ArgumentParser) -> None:
@@ -54,12 +59,21 @@ def measurement_files(args: argparse.Namespace) -> list[str | None]:
 
 
 class Measurements(contextlib.ExitStack):
-    """The outputs that the options ask for; use it in a `with` block."""
+    """The outputs that the options ask for; use it in a `with` block.
+
+    One that cannot be written is dropped, and the others go on.
+    """
 
     def __init__(
-        self, args: argparse.Namespace, samples: SampleInput, link: profile, search: Search
+        self,
+        args: argparse.Namespace,
+        samples: SampleInput,
+        link: profile,
+        search: Search,
+        ending: Ending,
     ) -> None:
         super().__init__()
+        self._ending, self._dropped = ending, set[object]()
         self._samples, self._link, self._search = samples, link, search
         self._report = self._telemetry = self._annotations = self._estimates = None
         self._plot: str | None = args.plot
@@ -70,10 +84,10 @@ class Measurements(contextlib.ExitStack):
         with contextlib.ExitStack() as opened:
             if args.channel_estimates:
                 self._estimates = EstimatesFile(args.channel_estimates, link.fft_len)
-                opened.callback(self._estimates.close)
+                opened.callback(self._close, self._estimates)
             if args.annotate or args.annotations:
                 self._annotations = _open_annotations(args, samples)
-                opened.callback(self._annotations.close)
+                opened.callback(self._close, self._annotations)
             if args.telemetry:
                 from ..radios.sockets import Telemetry
 
@@ -81,37 +95,48 @@ class Measurements(contextlib.ExitStack):
                     contextlib.closing(Telemetry(args.telemetry))
                 )
             if args.report:
-                self._report = opened.enter_context(contextlib.closing(ReportFile(args.report)))
+                self._report = ReportFile(args.report)
+                opened.callback(self._close, self._report)
             self.push(opened.pop_all())
 
     def add(self, bursts: list[Burst]) -> None:
         self._has_bursts = True
         if self.needs_estimates:
-            for output in (self._estimates, self._statistics):
-                if output:
-                    output.add(bursts, self._found_link, self._sample_rate)
+            arguments = bursts, self._found_link, self._sample_rate
+            self._write(self._estimates, lambda estimates: estimates.add(*arguments))
+            if self._statistics:
+                self._statistics.add(*arguments)
             for burst in bursts:  # the other outputs are text
                 burst.pop("channel", None)
                 burst.pop("symbols", None)
         lines = json_lines(bursts) if self._report or self._telemetry else b""
-        if self._report:
-            self._report.write(lines)
+        self._write(self._report, lambda report: report.write(lines))
         if self._telemetry:
             self._telemetry.publish(lines.splitlines())
-        if self._annotations:
-            for burst in bursts:
-                self._annotate(self._annotations, burst)
+        for burst in bursts if self._annotations else ():
+            self._write(self._annotations, functools.partial(self._annotate, burst=burst))
 
     def save(self, n_samples: int) -> None:
         """Write what can only be written at the end. A plot spans `n_samples` at least."""
-        if self._annotations and self._has_bursts:
-            self._annotations.save()
+        if self._has_bursts:
+            self._write(self._annotations, lambda annotations: annotations.save())
         if self._plot and self._statistics and self._has_bursts:
             from ..transfer.link_picture import save_picture
 
             self._statistics.timeline.extend(n_samples / self._sample_rate)
             title = os.path.basename(self._samples.name)
-            save_picture(self._statistics, title, self._settings(), self._plot)
+            with self._ending.side_output():
+                save_picture(self._statistics, title, self._settings(), self._plot)
+
+    def _write(self, output: Output | None, write: Callable[[Output], object]) -> None:
+        if output and output not in self._dropped:
+            with self._ending.side_output(lambda: self._dropped.add(output)):
+                write(output)
+
+    def _close(self, output: "EstimatesFile | ReportFile | Annotations") -> None:
+        is_dropped = output in self._dropped  # closing then fails again, on what is buffered
+        with contextlib.suppress(OSError) if is_dropped else self._ending.side_output():
+            output.close()
 
     @property
     def _found_link(self) -> profile:

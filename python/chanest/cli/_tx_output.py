@@ -8,10 +8,13 @@ import threading
 from collections.abc import Iterator
 
 from .._chanest import profile
-from ..radios import is_device, is_socket
+from ..files import is_stream
+from ..radios import is_address, is_device, is_socket
 from ..radios.transmitter import Transmitter
 from ..recordings import RecordingSink, Writer, create_recording
 from ..recordings.encoding import Encoding
+from ..transfer.live import STEP_S
+from ..transfer.sending_graph import Sink
 from ._link_options import link_settings
 from ._radio_options import tuning
 
@@ -22,7 +25,9 @@ class SampleOutput:
     """`args.output`, and the link's settings at its rate. A radio is tuned, but sends nothing."""
 
     def __init__(self, args: argparse.Namespace, loaded: profile) -> None:
-        self._args = args
+        self._args, self.name = args, args.output
+        #: A recording appears only once it is complete.
+        self.is_recording = not (is_address(args.output) or is_stream(args.output))
         settings = tuning(args, args.output, loaded.sample_rate)
         self.radio = Transmitter(args.output, settings) if is_device(args.output) else None
         sample_rate = (self.radio or settings).sample_rate
@@ -35,13 +40,22 @@ class SampleOutput:
 
     @contextlib.contextmanager
     def open(
-        self, cancelled: threading.Event, description: str = ""
-    ) -> Iterator[Transmitter | RecordingSink]:
+        self,
+        cancelled: threading.Event,
+        description: str = "",
+        *,
+        real_time: bool = False,
+        marks_end: bool = True,
+    ) -> Iterator[Sink]:
         """The sink. A socket waits for its receiver until `cancelled` is set."""
         if self.radio:
             yield self.radio
             return
-        with self._writer(cancelled, description) as writer:
+        if is_socket(self.name):
+            writing = self._socket(cancelled, real_time, marks_end)
+        else:
+            writing = self._recording(description)
+        with writing as writer:
             sink = RecordingSink(writer)
             try:
                 yield sink
@@ -49,14 +63,18 @@ class SampleOutput:
                 sink.check()  # the cause of whatever else went wrong
 
     @contextlib.contextmanager
-    def _writer(self, cancelled: threading.Event, description: str) -> Iterator[Writer]:
-        args = self._args
-        if is_socket(args.output):
-            from ..radios.sockets import SocketOutput
+    def _socket(
+        self, cancelled: threading.Event, real_time: bool, marks_end: bool
+    ) -> Iterator[Writer]:
+        from ..radios.sockets import SocketOutput
 
-            with SocketOutput(args.output, cancelled) as socket:
-                yield Writer(socket, Encoding(True, "f", 4))
-            return
+        step = max(round(STEP_S * self.conversion.sample_rate), 1) if real_time else None
+        with SocketOutput(self.name, cancelled, step=step, marks_end=marks_end) as socket:
+            yield Writer(socket, Encoding(True, "f", 4))
+
+    @contextlib.contextmanager
+    def _recording(self, description: str) -> Iterator[Writer]:
+        args = self._args
         with create_recording(
             args.output,
             args.format,

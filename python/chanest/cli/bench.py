@@ -10,12 +10,13 @@ from pathlib import Path
 
 from gnuradio import gr
 
+from .. import gnuradio_log
 from .._chanest import _kernels
 from ..errors import InputError
 from ..experiments import bench_blocks, bench_decoders, bench_processes, liquid_peer
 from ..profiles import BUILT_IN, load_profile
+from ._ending import Ending
 from ._options import integer
-from ._radio_options import clean_stdout
 
 PARTS = {
     "rx": "Receiving processes, start-up subtracted",
@@ -46,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-@clean_stdout()
-def run(args: argparse.Namespace) -> int:
+@gnuradio_log.diverted()
+def run(args: argparse.Namespace, ending: Ending) -> None:
     if unknown := [part for part in args.parts if part not in PARTS]:
         raise InputError(f"no part '{unknown[0]}': choose from {', '.join(PARTS)}")
     profiles = [args.profile] if args.profile else BUILT_IN
@@ -72,7 +73,6 @@ def run(args: argparse.Namespace) -> int:
             else:
                 table = bench_blocks.time_sources(profiles, count)
         print(f"\n{PARTS[part]}:\n\n{table}", flush=True)
-    return 0
 
 
 def _processor() -> str:

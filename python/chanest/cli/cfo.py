@@ -13,15 +13,19 @@ from typing import TextIO
 
 import numpy as np
 
+from .. import gnuradio_log
 from ..carrier import Corrector, Estimate, Tracker, audio_carrier_hz
 from ..errors import DataError, InputError
+from ..files import is_stdout, naming
 from ..radios import is_address, is_device
 from ..recordings import SampleInput, create_recording
+from ._ending import Books, Ending
 from ._options import (
     add_input_options,
     add_output_format,
     check_outputs,
     integer,
+    is_live,
     number,
     png_path,
     positive,
@@ -30,11 +34,10 @@ from ._progress import Progress
 from ._radio_options import (
     ADDRESS_HELP,
     add_radio_options,
-    clean_stdout,
-    on_interrupt,
     open_samples,
 )
 
+_HEADING = "   time_s  carrier_hz  error_hz  drift_hz_per_s  bandwidth_hz  coherence"
 _LOCKS_TO_JUDGE_WIDTH = 15
 _MAX_CREST = 10  # over the level that 99% of samples stay below
 
@@ -95,24 +98,31 @@ class _Report:
         self._sample_rate = sample_rate
         self._as_json = as_json
         self._file = file
-        self._was_locked = True
+        self._was_locked, self._is_muted = True, False
 
     def add(self, estimates: Sequence[Estimate]) -> None:
-        for estimate in estimates:
-            time_s = estimate.sample / self._sample_rate
-            if self._as_json:
-                print(json.dumps(_fields(time_s, estimate)), file=self._file)
-            else:
-                self._print_row(time_s, estimate)
-            self.windows += 1
-            self.locks += estimate.locked
-            self._was_locked = estimate.locked
-        self._file.flush()
+        is_first = self.windows == 0
+        self.windows += len(estimates)
+        self.locks += sum(estimate.locked for estimate in estimates)
+        if self._is_muted or not estimates:
+            return
+        with naming("-"):
+            if is_first and not self._as_json:
+                print(_HEADING, file=self._file)
+            for estimate in estimates:
+                time_s = estimate.sample / self._sample_rate
+                if self._as_json:
+                    print(json.dumps(_fields(time_s, estimate)), file=self._file)
+                else:
+                    self._print_row(time_s, estimate)
+                self._was_locked = estimate.locked
+            self._file.flush()
+
+    def mute(self) -> None:
+        """Go on counting, but print no more."""
+        self._is_muted = True
 
     def _print_row(self, time_s: float, estimate: Estimate) -> None:
-        if self.windows == 0:
-            heading = "   time_s  carrier_hz  error_hz  drift_hz_per_s  bandwidth_hz  coherence"
-            print(heading, file=self._file)
         if estimate.locked:
             print(
                 f"{time_s:9.3f} {estimate.carrier_hz:11.1f} {estimate.error_hz:9.1f} "
@@ -207,8 +217,8 @@ def _until_failure(chunks: Iterator[np.ndarray], failures: list[Exception]) -> I
         failures.append(error)
 
 
-@clean_stdout()
-def run(args: argparse.Namespace) -> int:
+@gnuradio_log.diverted()
+def run(args: argparse.Namespace, ending: Ending) -> None:
     if args.carrier is not None and not args.correct:
         raise InputError("--carrier says where --correct puts the carrier: give --correct too")
     if is_address(args.input) and not is_device(args.input) and args.rate is None:
@@ -218,8 +228,11 @@ def run(args: argparse.Namespace) -> int:
     check_outputs([args.input], [args.correct, args.plot], args.output_format)
     source = open_samples(args)
     tracker = _make_tracker(source, args)
-    stdout_is_taken = bool({args.correct, args.plot} & {"-", "/dev/stdout"})
+    stdout_is_taken = any(map(is_stdout, (args.correct, args.plot)))
     report = _Report(tracker.sample_rate, args.json, sys.stderr if stdout_is_taken else sys.stdout)
+    books = ending.books = _TrackBooks(source.name, report, is_live(args.input, sys.stdin))
+    if books.is_open_ended:
+        ending.on_signal(source.finish)
     picture = None
     if args.plot:
         from ..carrier.picture import TrackPicture
@@ -229,7 +242,6 @@ def run(args: argparse.Namespace) -> int:
     failures: list[Exception] = []
     with contextlib.ExitStack() as stack:
         write = args.correct and stack.enter_context(_corrected_output(source, tracker, args))
-        stack.enter_context(on_interrupt(source.finish))
         # On a terminal the rows show the progress, and a bar would tear them.
         bar = None if sys.stdout.isatty() else stack.enter_context(Progress(source.n_samples, "S"))
         size = 1 << 16 if source.n_samples else min(tracker.kernel.hop_len, 1 << 16)
@@ -237,7 +249,9 @@ def run(args: argparse.Namespace) -> int:
         for samples, estimates, last in tracker.follow(
             _until_failure(source.chunks(size), failures)
         ):
-            report.add(estimates)
+            # The rows are the result, unless another one is being made.
+            with ending.side_output(report.mute) if write or picture else contextlib.nullcontext():
+                report.add(estimates)
             if write:
                 write(samples, estimates, last)
             if picture:
@@ -248,12 +262,30 @@ def run(args: argparse.Namespace) -> int:
         if done == 0:
             raise failures[0] if failures else InputError(f"{source.name} gave no samples")
         if picture:
-            picture.save(args.plot, os.path.basename(source.name))
-        if report.locks == 0:
-            failures.append(DataError(f"no noncircular signal was found in {source.name}"))
-            if source.n_samples:
-                raise failures[0]  # drops the uncorrected copy; a stream's is the only one
+            with ending.side_output():
+                picture.save(args.plot, os.path.basename(source.name))
+        if report.locks == 0 and source.n_samples:
+            raise books.no_signal  # drops the uncorrected copy; a stream's is the only one
+    books.is_done = True
     if failures:
         raise failures[0]
-    print(f"locked in {report.locks} of {report.windows} windows", file=sys.stderr)
-    return 0
+
+
+class _TrackBooks(Books):
+    """The promise is a carrier, followed to the end of the input."""
+
+    summary_to_stderr = True
+
+    def __init__(self, name: str, report: _Report, is_open_ended: bool) -> None:
+        self._name, self._report, self.is_open_ended = name, report, is_open_ended
+        self.no_signal = DataError(f"no noncircular signal was found in {name}")
+        self.is_done = False
+
+    def summary(self) -> list[str]:
+        report = self._report
+        return [f"locked in {report.locks} of {report.windows} windows"] if report.locks else []
+
+    def shortfall(self) -> DataError | None:
+        if not self.is_done:
+            return DataError(f"{self._name} was not followed to its end")
+        return None if self._report.locks else self.no_signal

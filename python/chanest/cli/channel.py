@@ -7,9 +7,11 @@ import numpy as np
 
 from .. import _chanest
 from ..channel import burst_power
-from ..errors import InputError
+from ..errors import DataError, InputError
+from ..files import is_stream
 from ..recordings import Recording, create_recording
 from ._channel_options import DEFAULT_CARRIER_HZ, add_channel_options, channel_settings
+from ._ending import Books, Ending
 from ._options import (
     DEFAULT_SAMPLE_RATE,
     add_antennas,
@@ -37,8 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_channel_options(parser, snr_db=None, cfo_hz=0.0, doppler="0")
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, ending: Ending) -> None:
     check_outputs([args.input], [args.output], args.output_format)
+    books = ending.books = _ChannelBooks(args.output)
     recording = open_input(args)
     if not recording.is_complex:
         raise InputError(f"{recording.name} is real audio, and the channel needs IQ")
@@ -71,7 +74,20 @@ def run(args: argparse.Namespace) -> int:
         if done == 0:
             raise InputError(f"{recording.name} is empty")
         writer.write(channel.process(np.empty(0, np.complex64), last=True)[0].T)
-    return 0
+    books.is_done = True
+
+
+class _ChannelBooks(Books):
+    """The promise is the whole input, even a pipe's: a simulation can be run again."""
+
+    def __init__(self, output: str) -> None:
+        self._output, self.is_done = output, False
+
+    def shortfall(self) -> DataError | None:
+        if self.is_done:
+            return None
+        cut = is_stream(self._output)
+        return DataError("the samples were cut short" if cut else f"{self._output} was not written")
 
 
 def _measure_power(recording: Recording) -> float:

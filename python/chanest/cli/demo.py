@@ -7,6 +7,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
+from .. import gnuradio_log
 from ..channel import doppler_from_speed
 from ..errors import DataError, InputError
 from ..experiments.demo import PLAIN, SimulatedTransfer
@@ -16,9 +17,9 @@ from ..profiles import load_profile
 from ..transfer import Assembler, OutgoingFile, open_outgoing
 from ..units import format_si
 from ._channel_options import DEFAULT_CARRIER_HZ, add_channel_options, channel_settings
+from ._ending import Ending
 from ._options import check_outputs, png_path, profile_file
 from ._progress import Progress
-from ._radio_options import clean_stdout
 
 #: By waveform. For mobile, the README's first row: 1,750 Hz, which is 540 km/h at 3.5 GHz.
 DEFAULT_SPEED_KMH = {"ksp": 30.0, "cp": 1750 / doppler_from_speed(1, DEFAULT_CARRIER_HZ)}
@@ -43,15 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_channel_options(parser, snr_db=25.0, cfo_hz=3400.0, doppler="540 km/h, or 30 for ksp")
 
 
-@clean_stdout()
-def run(args: argparse.Namespace) -> int:
+@gnuradio_log.diverted()
+def run(args: argparse.Namespace, ending: Ending) -> None:
     check_outputs([args.input, profile_file(args.profile)], [args.picture])
     with tempfile.TemporaryDirectory() as folder:
         path = args.input or Path(folder, "test data")
         if not args.input:
             path.write_bytes(random.Random(0).randbytes(TEST_DATA_BYTES))
         _send(args, Path(path), Path(folder, "received"))
-    return 0
 
 
 def _send(args: argparse.Namespace, path: Path, copy: Path) -> None:

@@ -5,13 +5,13 @@ import argparse
 import shlex
 
 from ..locations import environment
+from ._ending import Ending
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = 'To use them: eval "$(chanest env)"'
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, ending: Ending) -> None:
     for name, value in environment().items():
         print(f"export {name}={shlex.quote(value)}")
-    return 0

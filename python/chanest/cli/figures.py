@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..figures import Study, select
 from ..parallel import Pool
+from ._ending import Ending
 from ._workers import add_worker_arguments
 
 
@@ -21,15 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_worker_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, ending: Ending) -> None:
     figures = select(args.names)
     if args.list:
         print(*figures, sep="\n")
-        return 0
+        return
     with Pool(args.workers, args.scheduler) as pool:
         args.out.mkdir(parents=True, exist_ok=True)
         study = Study(pool, quick=args.quick)
         for name, draw in figures.items():
             draw(study).save(args.out, name)
             print(args.out / f"{name}.png", flush=True)
-    return 0

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..locations import environment, examples_dir
+from ._ending import Ending
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,11 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--list", action="store_true", help="list the examples, and stop")
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, ending: Ending) -> None:
     examples = {path.stem: path for path in sorted(examples_dir().glob("*.grc"))}
     if args.list:
         print(*examples, sep="\n")
-        return 0
+        return
     command = ["gnuradio-companion"]
     if args.flowgraph:
         command.append(str(_editable(args.flowgraph, examples)))

@@ -4,21 +4,27 @@
 import argparse
 import contextlib
 import ipaddress
+import select
+import sys
 import threading
 import time
 
+from .. import gnuradio_log
 from ..decoding import Reading
 from ..errors import InputError
+from ..files import naming
 from ..net.loop import StationLoop
 from ..net.station import Station
 from ..net.status import Status
 from ..net.tun import Interface, Tun
 from ..profiles import load_profile
 from ..radios import is_address, is_device
+from ..radios.quirks import share_half_duplex_radio
 from ..transfer.live import LiveTransmission
+from ._ending import Books, Ending
 from ._link_options import add_link_options, link_settings
-from ._options import positive
-from ._radio_options import _gain, clean_stdout, on_interrupt, open_samples
+from ._options import check_outputs, positive, profile_file
+from ._radio_options import _gain, open_samples
 from ._tx_output import SampleOutput
 
 _GAP = 32  # zeros after a burst, which outlast its echoes; the samples never pause anyway
@@ -77,31 +83,65 @@ def _one_side(args: argparse.Namespace, side: str) -> argparse.Namespace:
     )
 
 
-@clean_stdout()
-def run(args: argparse.Namespace) -> int:
+@gnuradio_log.diverted()
+def run(args: argparse.Namespace, ending: Ending) -> None:
     tx_args, rx_args = _one_side(args, "tx"), _one_side(args, "rx")
     if args.tx_freq is not None and args.tx_freq == args.rx_freq:
         raise InputError("both stations send all the time, so --tx-freq and --rx-freq must differ")
+    if is_device(args.tx) and is_device(args.rx) and share_half_duplex_radio(args.tx, args.rx):
+        raise InputError(
+            f"{args.tx} is half duplex, and net sends and receives at once; "
+            "it needs a full-duplex radio, or two radios, each named by its serial="
+        )
+    check_outputs([profile_file(args.profile)], [args.tx])
     loaded, stopped = load_profile(args.profile), threading.Event()
     with contextlib.ExitStack() as stack:
-        stack.enter_context(on_interrupt(stopped.set))
         tun = stack.enter_context(contextlib.closing(Tun(args.address)))
         samples = open_samples(rx_args, loaded.sample_rate)
         rx_rate = samples.sample_rate or loaded.sample_rate
         reading = Reading(*link_settings(rx_args, loaded, rx_rate, args.rx))
         output = SampleOutput(tx_args, loaded)
-        sink = stack.enter_context(output.open(stopped))
+        # The far end outlives this one, and needs no word of its end.
+        sink = stack.enter_context(output.open(stopped, real_time=True, marks_end=False))
         transmission = LiveTransmission(
             output.profile, _GAP, output.conversion, sink, stopped, real_time=True
         )
         station = Station(transmission.air_time_s)
-        status = Status(station, time.monotonic())
+        status, console = Status(station, time.monotonic()), _Console(ending)
+        ending.on_signal(stopped.set)
+        ending.books = _StationBooks(status, console)
+        console.show(f"{tun.name} has the address {args.address}")
+        StationLoop(station, tun, stopped).run(
+            transmission, samples, reading, lambda now: console.show(status.line(now))
+        )
 
-        def show(now: float) -> None:
-            if line := status.line(now):
+
+class _Console:
+    """The status lines. The link does not depend on anyone's reading them."""
+
+    def __init__(self, ending: Ending) -> None:
+        self._ending, self._has_failed = ending, False
+
+    @property
+    def has_room(self) -> bool:
+        return not self._has_failed and bool(select.select([], [sys.stdout], [], 0)[1])
+
+    def show(self, line: str | None) -> None:
+        if line and self.has_room:
+            with self._ending.side_output(self._drop), naming("-"):
                 print(line, flush=True)
 
-        print(f"{tun.name} has the address {args.address}", flush=True)
-        with transmission:
-            StationLoop(station, tun, stopped).run(transmission, samples, reading, show)
-    return 0
+    def _drop(self) -> None:
+        self._has_failed = True
+
+
+class _StationBooks(Books):
+    """IP promises no packet, so a signal is the end, and nothing can be short."""
+
+    is_open_ended = True
+
+    def __init__(self, status: Status, console: _Console) -> None:
+        self._status, self._console = status, console
+
+    def summary(self) -> list[str]:
+        return [self._status.totals()] if self._console.has_room else []

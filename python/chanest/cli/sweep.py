@@ -7,7 +7,7 @@ import math
 import sys
 from pathlib import Path
 
-from .. import _chanest, user_text
+from .. import _chanest, gnuradio_log, user_text
 from ..errors import InputError
 from ..experiments import markdown, sweep, tables
 from ..experiments.link_test import PEERS, PLAIN_RECEIVERS, Point, receivers_for
@@ -16,8 +16,8 @@ from ..parallel import Pool
 from ..profiles import BUILT_IN, load_profile
 from ..transfer import MAX_PACKET_SIZE
 from ._channel_options import add_path_options
+from ._ending import Ending
 from ._options import add_antennas, check_outputs, decibels, integer, number
-from ._radio_options import clean_stdout
 from ._workers import add_worker_arguments
 
 AXES = {"snr": "snr_db", "doppler": "doppler_hz", "cfo": "cfo_hz", "offset": "cfo_hz"}
@@ -78,11 +78,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--packet-size", type=integer(1, MAX_PACKET_SIZE), metavar="BYTES", help="default: 200")
 
 
-@clean_stdout()
-def run(args: argparse.Namespace) -> int:
+@gnuradio_log.diverted()
+def run(args: argparse.Namespace, ending: Ending) -> None:
     with Pool(args.workers, args.scheduler) as pool:
         print(_table(args, pool) if args.table else _sweep(args, pool))
-    return 0
 
 
 def _table(args: argparse.Namespace, pool: Pool) -> str:

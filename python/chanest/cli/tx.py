@@ -5,11 +5,10 @@ import argparse
 import contextlib
 import logging
 import math
-import os
-import stat
 import sys
 import threading
 
+from .. import gnuradio_log
 from ..errors import DataError, InputError
 from ..files import is_stdout, is_stream
 from ..link import MODES, link_tx
@@ -22,11 +21,12 @@ from ..transfer.stream_encoder import StreamEncoder
 from ..transfer.stream_ends import is_udp, open_stream_input
 from ..transfer.stream_sender import StreamSender
 from ..transfer.transmission import Transmission
-from ..units import counted, format_si
+from ._ending import Ending
 from ._link_options import add_link_options
-from ._options import add_format, check_outputs, integer, number, positive, profile_file
+from ._options import add_format, check_outputs, integer, is_live, number, positive, profile_file
 from ._progress import Progress
-from ._radio_options import ADDRESS_HELP, add_radio_options, clean_stdout, on_interrupt
+from ._radio_options import ADDRESS_HELP, add_radio_options
+from ._tx_books import FileBooks, StreamBooks
 from ._tx_output import SampleOutput
 
 log = logging.getLogger(__name__)
@@ -104,8 +104,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_radio_options(parser)
 
 
-@clean_stdout()
-def run(args: argparse.Namespace) -> int:
+@gnuradio_log.diverted()
+def run(args: argparse.Namespace, ending: Ending) -> None:
     _check(args)
     loaded = load_profile(args.profile)
     try:
@@ -113,15 +113,7 @@ def run(args: argparse.Namespace) -> int:
     except ValueError as error:
         raise InputError(str(error)) from None
     output = SampleOutput(args, loaded)
-    what, seconds, last_words = (_send_stream if args.stream else _send_file)(args, output)
-    underflows = output.radio.n_underflows if output.radio else None
-    print(
-        f"sent {what}: {seconds:.3f} s at {format_si(output.conversion.sample_rate, 'S/s')}"
-        + ("" if underflows is None else f", {counted(underflows, 'underflow')}")
-        + last_words,
-        file=sys.stderr if is_stdout(args.output) else sys.stdout,
-    )
-    return 0
+    (_send_stream if args.stream else _send_file)(args, output, ending)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -146,8 +138,7 @@ def _check(args: argparse.Namespace) -> None:
     check_outputs([args.input, profile_file(args.profile)], [args.output], args.format)
 
 
-def _send_file(args: argparse.Namespace, output: SampleOutput) -> tuple[str, float, str]:
-    """Returns what was sent, its air time, and the end of the summary."""
+def _send_file(args: argparse.Namespace, output: SampleOutput, ending: Ending) -> None:
     repeat = None if args.redundancy == math.inf else args.repeat
     redundancy = min(args.redundancy, MAX_REDUNDANCY)
     with open_outgoing(args.input, args.packet_size, redundancy=redundancy) as outgoing:
@@ -155,52 +146,46 @@ def _send_file(args: argparse.Namespace, output: SampleOutput) -> tuple[str, flo
             log.warning("the receiver will need --max-size %d", outgoing.size)
         link = link_tx(output.profile, args.mcs, args.gap)
         transmission = Transmission(outgoing, link, args.mcs, args.gap, repeat)
-        cancelled = transmission.cancelled
+        books = ending.books = FileBooks(output, outgoing, transmission)
+        ending.on_signal(transmission.cancelled.set)
         with (
-            on_interrupt(cancelled.set),
             # An endless transmission also ends well when the pipe's reader has had enough.
             contextlib.suppress(*[BrokenPipeError] * (repeat is None)),
             Progress(transmission.n_samples, "S") as bar,
-            output.open(cancelled, _DESCRIPTION.format(args.mcs)) as sink,
+            output.open(transmission.cancelled, _DESCRIPTION.format(args.mcs)) as sink,
         ):
             transmission.run(output.conversion, sink, bar.show)
-            if cancelled.is_set():
+            if ending.is_signalled:
                 if repeat is not None:
                     raise KeyboardInterrupt
             elif transmission.n_sent != transmission.n_samples:
                 raise DataError(f"{args.output} stopped taking samples")
-
-    copies = transmission.n_sent / transmission.samples_per_copy
-    what = f"{counted(outgoing.size, 'byte')} in {counted(outgoing.n_packets, 'packet')}"
-    if outgoing.n_repair_packets:
-        what += f" and {outgoing.n_repair_packets:,} for repair"
-    if copies != 1:
-        what += f", {round(copies, 1):g} times"
-    seconds = transmission.n_sent / output.conversion.link_rate
-    return what, seconds, f", file id {outgoing.file_id.hex()}"
+        books.is_done = True
 
 
-def _send_stream(args: argparse.Namespace, output: SampleOutput) -> tuple[str, float, str]:
-    """As `_send_file`. Ctrl-C ends the stream in order, as the end of a pipe does."""
+def _send_stream(args: argparse.Namespace, output: SampleOutput, ending: Ending) -> None:
+    """A signal ends a live input in order, as the end of a pipe does. A file it cuts short."""
     encoder, cancelled = StreamEncoder(args.packet_size, args.redundancy), threading.Event()
-    real_time = _is_live(args.output)
-    with (
-        open_stream_input(args.input, args.packet_size) as read,
-        on_interrupt(lambda: None) as interrupted,
-        contextlib.suppress(BrokenPipeError),
-        Progress(None, "B") as bar,
-        output.open(cancelled, _DESCRIPTION.format(args.mcs)) as sink,
-        LiveTransmission(
-            output.profile, args.gap, output.conversion, sink, cancelled, real_time=real_time
-        ) as transmission,
-    ):
-        if not StreamSender(encoder, transmission, args.mcs, interrupted).run(read, bar.show):
-            raise DataError(f"{args.output} stopped taking samples")
-    return f"a stream of {counted(encoder.size, 'byte')}", transmission.sent_s, ""
-
-
-def _is_live(output: str) -> bool:
-    """Whether something takes the samples as they come, so that silence is worth sending."""
-    if is_stdout(output):
-        return not stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
-    return is_address(output) or is_stream(output)
+    real_time = not output.is_recording and is_live(args.output, sys.stdout)
+    settings = output.profile, args.gap, output.conversion
+    description = _DESCRIPTION.format(args.mcs)
+    with open_stream_input(args.input, args.packet_size) as source:
+        books = StreamBooks(output, source, encoder, is_live=is_live(args.input, sys.stdin))
+        ending.books = books
+        ending.on_signal(cancelled.set)
+        try:
+            with (
+                Progress(None, "B") as bar,
+                output.open(cancelled, description, real_time=real_time) as sink,
+                LiveTransmission(*settings, sink, cancelled, real_time=real_time) as transmission,
+            ):
+                books.sending, sender = transmission, StreamSender(encoder, transmission, args.mcs)
+                ending.on_signal(sender.end if books.is_open_ended else sender.cut)
+                if cancelled.is_set():
+                    raise KeyboardInterrupt
+                if not sender.run(source, bar.show):
+                    raise DataError(f"{args.output} stopped taking samples")
+        except BrokenPipeError:
+            if not (ending.is_signalled and books.is_open_ended):  # Ctrl-C ends the reader too
+                raise
+        books.is_done = True

@@ -25,7 +25,7 @@ class StationLoop:
 
     def __init__(self, station: Station, tun: Tun, stopped: threading.Event) -> None:
         self._station, self._tun, self._stopped = station, tun, stopped
-        self._lock = threading.Lock()
+        self._lock, self._listens = threading.Lock(), threading.Event()
 
     def run(
         self,
@@ -34,17 +34,26 @@ class StationLoop:
         reading: Reading,
         show: Callable[[float], None],
     ) -> None:
-        """`show(now)` is called many times a second. Raises what ends either direction."""
+        """Starts `transmission` too. `show(now)` is called many times a second.
+
+        Raises what ends either direction.
+        """
         with ThreadPoolExecutor(1) as pool:
             listening = pool.submit(self._listen, samples, reading)
             try:
-                while not self._stopped.is_set() and not listening.done():
-                    if not transmission.is_running():
-                        raise DataError("the transmitter stopped taking samples")
-                    self._transmit(transmission)
-                    show(time.monotonic())
+                # Building the receiver would hold the transmitter up just as it measures its sink.
+                while not (self._listens.wait(STEP_S) or self._stopped.is_set()):
+                    if listening.done():
+                        listening.result()
+                with transmission:
+                    while not self._stopped.is_set() and not listening.done():
+                        if not transmission.is_running():
+                            raise DataError("the transmitter stopped taking samples")
+                        self._transmit(transmission)
+                        show(time.monotonic())
             finally:
                 self._stopped.set()
+                samples.finish()
         listening.result()
 
     def _transmit(self, transmission: LiveTransmission) -> None:
@@ -63,6 +72,7 @@ class StationLoop:
                 contextlib.closing(Backlog(samples)) as source,
                 Decoder(source.replay(), reading).running() as batches,
             ):
+                self._listens.set()
                 for batch in batches:
                     if self._stopped.is_set():
                         return

@@ -3,6 +3,7 @@
 
 import dataclasses
 
+from ..units import counted
 from .station import Counts, Station
 
 _PERIOD_S = 1.0
@@ -27,6 +28,16 @@ class Status:
         self._before, self._since, self._last_line = counts, now, line
         return line if is_news else None
 
+    def totals(self) -> str:
+        """A line on the whole run."""
+        out = counted(self._station.counts.bytes_confirmed, "byte")
+        received = counted(self._station.counts.bytes_received, "byte")
+        return f"in all, out {out}; in {received}; {self._losses()}"
+
+    def _losses(self) -> str:
+        station = self._station
+        return f"{station.sender.n_abandoned:,} given up, {station.queue.n_dropped:,} dropped"
+
     def _traffic(self, new: Counts, seconds: float) -> str:
         station = self._station
         sent, received = (8e-6 * n / seconds for n in (new.bytes_confirmed, new.bytes_received))
@@ -34,7 +45,7 @@ class Status:
         return (
             f"out {sent:.2f} Mbit/s, {station.far_snr_db:.0f} dB, {station.rate.best}, "
             f"{lost:.0%} lost; in {received:.2f} Mbit/s, {station.snr_db or 0:.0f} dB; "
-            f"{station.sender.n_abandoned:,} given up, {station.queue.n_dropped:,} dropped"
+            f"{self._losses()}"
         )
 
     def _why(self, new: Counts, now: float) -> str:

@@ -18,7 +18,8 @@ Interface = ipaddress.IPv4Interface | ipaddress.IPv6Interface
 
 # From <linux/if_tun.h>, <linux/sockios.h> and <linux/if.h>.
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
-_SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK, _SIOCSIFMTU = 0x8914, 0x8916, 0x891C, 0x8922
+_SIOCGIFFLAGS, _SIOCSIFFLAGS = 0x8913, 0x8914
+_SIOCSIFADDR, _SIOCSIFNETMASK, _SIOCSIFMTU = 0x8916, 0x891C, 0x8922
 _IFF_UP = 0x1
 _IFREQ = struct.Struct("16s24s")
 _CLONE_DEVICE = "/dev/net/tun"
@@ -78,11 +79,13 @@ class Tun:
     def _configure(self, address: Interface) -> None:
         with socket.socket(socket.AF_INET6 if address.version == 6 else socket.AF_INET) as control:
 
-            def configure(request: int, value: bytes) -> None:
-                fcntl.ioctl(control, request, _IFREQ.pack(self.name.encode(), value))
+            def configure(request: int, value: bytes = b"") -> bytes:
+                answer = fcntl.ioctl(control, request, _IFREQ.pack(self.name.encode(), value))
+                return bytes(_IFREQ.unpack(answer)[1])
 
             configure(_SIOCSIFMTU, struct.pack("i", MTU))
-            configure(_SIOCSIFFLAGS, struct.pack("H", _IFF_UP))
+            (flags,) = struct.unpack_from("H", configure(_SIOCGIFFLAGS))
+            configure(_SIOCSIFFLAGS, struct.pack("H", flags | _IFF_UP))
             if address.version == 6:
                 fields = address.packed, address.network.prefixlen, socket.if_nametoindex(self.name)
                 fcntl.ioctl(control, _SIOCSIFADDR, struct.pack("16sIi", *fields))

@@ -4,6 +4,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ..errors import InputError
 from ..files import PathLike
@@ -40,6 +41,24 @@ def is_socket(name: PathLike) -> bool:
 
 def is_address(name: PathLike) -> bool:
     return is_device(name) or is_socket(name)
+
+
+def spelled_out(arguments: str) -> str:
+    """Soapy's `hackrf,serial=1` is short for `driver=hackrf,serial=1`."""
+    first, comma, rest = arguments.partition(",")
+    return f"driver={first.lower()}{comma}{rest}" if first and "=" not in first else arguments
+
+
+def device_argument(arguments: str, name: str) -> str:
+    """The value of one of a radio's arguments, in lower case; empty if it is not given."""
+    pairs = (pair.partition("=") for pair in spelled_out(arguments).lower().split(","))
+    return next((value.strip() for key, _, value in pairs if key.strip() == name), "")
+
+
+def ipc_path(address: PathLike) -> Path | None:
+    """The file of an `ipc://` address. Linux's abstract ones, with an @, have none."""
+    match = re.fullmatch(r"(?:zmq:(?://)?|sub:)?ipc://([^@].*)", str(address), re.IGNORECASE)
+    return Path(match[1]) if match else None
 
 
 def zmq_endpoint(address: str) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..errors import InputError
+from ..signals import signals_kill
 from ..units import format_si
 from .address import Tuning
 from .drivers import Device, Soapy, Uhd, tune_usrp
@@ -58,6 +59,10 @@ def _rate_choices(device: Device, wanted: float) -> str:
 
 def _set_rate(device: Device, tuning: Tuning) -> None:
     wanted, asked = tuning.sample_rate, format_si(tuning.sample_rate, "S/s")
+    if tuning.lowest_rate is None and wanted < (floor := device.quirks.lowest_rate):
+        device.set_sample_rate(floor)
+        log.info("the radio's driver fails at %s, so it runs at %s", asked, format_si(floor, "S/s"))
+        return
     if tuning.lowest_rate is None:
         try:
             device.set_sample_rate(wanted)
@@ -71,7 +76,7 @@ def _set_rate(device: Device, tuning: Tuning) -> None:
             f"Unsupported sample rate {asked}: {instead}; "
             "leave out --rate, or give one that it has, with --link-rate"
         )
-    for rate in _rates_to_try(device, wanted):
+    for rate in _rates_to_try(device, max(wanted, device.quirks.lowest_rate)):
         device.set_sample_rate(rate)
         actual = device.sample_rate()
         if _is_near(actual, wanted):
@@ -85,6 +90,18 @@ def _set_rate(device: Device, tuning: Tuning) -> None:
         f"it has no rate of {format_si(tuning.lowest_rate, 'S/s')} or more, but "
         f"{_rate_choices(device, wanted)}; give both ends a lower --link-rate"
     )
+
+
+def _set_bandwidth(device: Device) -> None:
+    """Choose the narrowest analogue filter that passes the whole sample band.
+
+    A Pluto or a bladeRF otherwise keeps whichever the last program left.
+    """
+    if not device.quirks.sets_bandwidth:
+        rate, ranges = device.sample_rate(), device.bandwidths()
+        passing = [max(low, rate) for low, high in ranges if high >= rate]
+        widest = max((high for _, high in ranges), default=0)
+        device.set_bandwidth(min(passing, default=widest or rate))
 
 
 def _check_frequency(actual: float, asked: float) -> None:
@@ -128,7 +145,16 @@ def _set_antenna(device: Device, antenna: str) -> None:
 
 
 def open_device(address: str, tuning: Tuning, *, transmit: bool) -> Device:
-    """The tuned source or sink for `uhd:ARGS` or `soapy:ARGS`. Nothing streams yet."""
+    """The tuned source or sink for `uhd:ARGS` or `soapy:ARGS`. Nothing streams yet.
+
+    A driver may search or load firmware for seconds, and a signal then kills the process at once.
+    So open a radio before any output.
+    """
+    with signals_kill():
+        return _open_device(address, tuning, transmit)
+
+
+def _open_device(address: str, tuning: Tuning, transmit: bool) -> Device:
     api, _, arguments = address.partition(":")
     if tuning.frequency is None:
         raise InputError(f"{address} needs a frequency: give --freq")
@@ -158,6 +184,7 @@ def open_device(address: str, tuning: Tuning, *, transmit: bool) -> Device:
         if tuning.antenna:
             _set_antenna(device, tuning.antenna)
         _set_rate(device, tuning)
+        _set_bandwidth(device)
         _tune(device, tuning.frequency)  # after the rate, whose clock can move it
         set_gain(device, tuning.gain, transmit)
     except _DRIVER_ERRORS as error:

@@ -4,6 +4,9 @@
 import os
 from typing import Any, NamedTuple
 
+from .address import device_argument, spelled_out
+from .quirks import Quirks, quirks_of
+
 #: An RTL-SDR that samples directly reaches up to its clock, whatever its tuner's range.
 _DIRECT_SAMPLING_HZ = 28.8e6
 _SOAPY_PACKAGES = {"lime": "soapysdr-module-lms7", "plutosdr": "SoapyPlutoSDR"}
@@ -15,16 +18,11 @@ class Range(NamedTuple):
     high: float
 
 
-def _argument(arguments: str, name: str) -> str:
-    pairs = (pair.partition("=") for pair in arguments.lower().split(","))
-    return next((value.strip() for key, _, value in pairs if key.strip() == name), "")
-
-
 def tune_usrp(block: Any, arguments: str, frequency: float, channel: int = 0) -> float:
     """Tune a USRP block that was made with `arguments`, and return the frequency it is then on."""
     result = block.set_center_freq(frequency, channel)
     # Around a Soapy driver, UHD leaves any error to a digital mixer that is not there.
-    wraps_soapy = _argument(arguments, "driver")
+    wraps_soapy = device_argument(arguments, "driver")
     return float(result.actual_rf_freq if wraps_soapy else block.get_center_freq(channel))
 
 
@@ -44,8 +42,10 @@ class Uhd:
         if channels > 1:
             self.block.get_freq_range(channels - 1)  # only this fails if the device has fewer
         self._arguments = arguments
-        #: UHD can also wrap a Soapy driver, and SoapyRTLSDR's time stamps count bytes.
-        self.gives_time = self.has_true_time = _argument(arguments, "driver") != "rtlsdr"
+        # UHD can also wrap a Soapy driver. A USRP's own filters are left as UHD sets them.
+        wraps_soapy = device_argument(arguments, "driver")
+        self.quirks = quirks_of(arguments) if wraps_soapy else Quirks(sets_bandwidth=True)
+        self.has_true_time = self.quirks.gives_time
 
     @staticmethod
     def advice(arguments: str) -> str:
@@ -66,6 +66,13 @@ class Uhd:
 
     def set_sample_rate(self, rate: float) -> None:
         self.block.set_samp_rate(rate)
+
+    def bandwidths(self) -> list[Range]:
+        return []  # it tells only the limits, which the driver knows itself
+
+    def set_bandwidth(self, bandwidth_hz: float) -> None:
+        for channel in self._channels:
+            self.block.set_bandwidth(bandwidth_hz, channel)
 
     def frequency_range(self) -> Range:
         return self._range(self.block.get_freq_range(0))
@@ -103,22 +110,16 @@ class Soapy:
         from gnuradio import soapy
 
         make = soapy.sink if transmit else soapy.source
-        self.gives_time = _argument(self._spelled_out(arguments), "driver") != "rtlsdr"
-        self.block = make(self._spelled_out(arguments), "fc32", channels, "", "", [""], [""])
+        self.block = make(spelled_out(arguments), "fc32", channels, "", "", [""], [""])
         self._channels = range(channels)
-        self._samples_directly = _argument(arguments, "direct_samp") in ("1", "2")
+        self.quirks = quirks_of(arguments, self.antennas())
+        self._samples_directly = device_argument(arguments, "direct_samp") in ("1", "2")
         for channel in filter(self.block.has_gain_mode, self._channels):
             self.block.set_gain_mode(channel, False)  # an AGC would change the gain within a burst
 
     @staticmethod
-    def _spelled_out(arguments: str) -> str:
-        """`hackrf,serial=1` is short for `driver=hackrf,serial=1`."""
-        first, comma, rest = arguments.partition(",")
-        return f"driver={first.lower()}{comma}{rest}" if first and "=" not in first else arguments
-
-    @classmethod
-    def advice(cls, arguments: str) -> str:
-        name = _argument(cls._spelled_out(arguments), "driver")
+    def advice(arguments: str) -> str:
+        name = device_argument(arguments, "driver")
         module = f"soapysdr-module-{name if name in _SOAPY_MODULES else 'all'}"
         return (
             f"its driver is in {_SOAPY_PACKAGES.get(name, module)}; SoapySDRUtil --find, from "
@@ -138,6 +139,13 @@ class Soapy:
     def set_sample_rate(self, rate: float) -> None:
         for channel in self._channels:
             self.block.set_sample_rate(channel, rate)
+
+    def bandwidths(self) -> list[Range]:
+        return [self._range(limits) for limits in self.block.get_bandwidth_range(0)]
+
+    def set_bandwidth(self, bandwidth_hz: float) -> None:
+        for channel in self._channels:
+            self.block.set_bandwidth(channel, bandwidth_hz)
 
     def frequency_range(self) -> Range:
         if self._samples_directly:

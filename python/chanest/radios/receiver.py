@@ -22,6 +22,7 @@ from .address import Tuning
 from .devices import SILENCE_LIMIT_S, open_device, running_rate
 from .faults import Overflows
 from .pieces import PieceReader
+from .starting import check_driver, start_radio
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +89,7 @@ class Receiver(SampleInput):
         device = open_device(address, tuning, transmit=False)
         self.sample_rate, self.frequency = running_rate(device, tuning), tuning.frequency
         device.block.set_min_output_buffer(_BUFFER_SAMPLES)
-        self._has_true_time, self._gives_time = device.has_true_time, device.gives_time
+        self._has_true_time, self._quirks = device.has_true_time, device.quirks
         self._tap = _Tap(device.sample_rate(), tuning.channels)
         self._graph = gr.top_block("radio")
         for port in range(tuning.channels):
@@ -97,8 +98,9 @@ class Receiver(SampleInput):
         self._left_to_drain = _BUFFER_SAMPLES + self._tap.pieces.maxsize * _PIECE_SAMPLES
 
     @property
-    def n_overflows(self) -> int:
-        return self._tap.overflows.count
+    def n_overflows(self) -> int | None:
+        """None if the driver does not report them."""
+        return self._tap.overflows.count or (0 if self._quirks.reports_overflows else None)
 
     @property
     def n_lost_samples(self) -> int:
@@ -108,10 +110,10 @@ class Receiver(SampleInput):
     def time_and_frequency(self, sample: int) -> tuple[tuple[int, float] | None, float | None]:
         """What the driver's tags say of a burst that starts at `sample`, if anything."""
         time, frequency = self._tap.timeline.at(sample, _TIMING_MARGIN)
-        return time if self._gives_time else None, frequency
+        return time if self._quirks.gives_time else None, frequency
 
     def reader(self) -> PieceReader:
-        self._graph.start()
+        start_radio(self._graph, self.name, lambda: self.finishing)
         return PieceReader(self._next_piece, self._close)
 
     def _next_piece(self, timeout_s: float) -> np.ndarray | None:
@@ -120,6 +122,7 @@ class Receiver(SampleInput):
         except queue.Empty:
             if self.finishing:
                 return None
+            check_driver(self.name)
             self._silent_s += timeout_s
             if self._silent_s > SILENCE_LIMIT_S:
                 raise DataError(f"{self.name} stopped delivering samples; unplugged?") from None

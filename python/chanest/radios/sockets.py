@@ -9,18 +9,24 @@ because those blocks know no end of stream, and drop what is still queued when t
 import contextlib
 import itertools
 import logging
+import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from socket import AF_UNIX
+from socket import socket as unix_socket
 from typing import Any
 
 import numpy as np
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from ..errors import DataError, InputError
+from ..files import naming
 from ..recordings import SampleInput
 from ..recordings.stream import POLL_S
 from ..units import counted
-from .address import zmq_endpoint
+from .address import ipc_path, zmq_endpoint
 from .pieces import PieceReader
 
 log = logging.getLogger(__name__)
@@ -28,15 +34,39 @@ log = logging.getLogger(__name__)
 MAX_MESSAGE_BYTES = 16 << 20
 _QUEUED_MESSAGES = 8
 _POLLS_BEFORE_NOTICE = 50
+_SAMPLE_BYTES = 8
 _TAG_HEADER = b"\xf0\x5f\x01"
 _POLL_MS = int(POLL_S * 1000)
 
 
-def _open(kind: int, address: str, *, bind: bool, **options: int) -> Any:
+def _refuse_to_replace(path: Path) -> None:
+    """ZeroMQ deletes whatever is at the path that it binds. Only a dead socket may go."""
+    if not os.path.lexists(path):
+        return
+    if path.is_symlink() or not path.is_socket():
+        raise InputError(f"ipc://{path} would replace the file {path}; choose another name")
+    with unix_socket(AF_UNIX) as probe, contextlib.suppress(ConnectionRefusedError), naming(path):
+        probe.setblocking(False)
+        probe.connect(os.fspath(path))
+        raise InputError(f"ipc://{path}: Address already in use")
+
+
+def _open(
+    kind: int,
+    address: str,
+    *,
+    bind: bool,
+    prepare: Callable[[Any], None] | None = None,
+    **options: int,
+) -> Any:
     endpoint = zmq_endpoint(address)
+    if bind and (path := ipc_path(endpoint)):
+        _refuse_to_replace(path)
     socket = zmq.Context().socket(kind)
     for name, value in {"linger": 0, "ipv6": int("[" in endpoint), **options}.items():
         setattr(socket, name, value)
+    if prepare:
+        prepare(socket)
     try:
         (socket.bind if bind else socket.connect)(endpoint)
     except zmq.ZMQError as error:
@@ -73,7 +103,7 @@ class SocketInput(SampleInput):
             message = self._socket.recv()
         if self._is_first and message.startswith(_TAG_HEADER):
             raise DataError(f"{self.name} sends tags with its samples; turn 'Pass Tags' off there")
-        if len(message) % 8:
+        if len(message) % _SAMPLE_BYTES:
             raise DataError(
                 f"{self.name} does not send cf32: a message has {counted(len(message), 'byte')}"
             )
@@ -82,39 +112,72 @@ class SocketInput(SampleInput):
 
 
 class SocketOutput:
-    """A PUSH socket with a file's `write`. It waits for its receiver, so nothing is lost."""
+    """A PUSH socket with a file's `write`. It waits for its receiver, so nothing is lost.
 
-    def __init__(self, address: str, cancelled: threading.Event) -> None:
+    With a `step`, for samples in real time, it queues little, and every message has that many
+    samples: queues count messages, and `Pace` needs one whose depth does not change.
+    If it `marks_end`, a receiver is told of the end, whatever has caused it.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        cancelled: threading.Event,
+        *,
+        step: int | None = None,
+        marks_end: bool = True,
+    ) -> None:
         if address.lower().startswith("sub:"):
             raise InputError(f"{address}: sub: is for receiving")
-        self._cancelled = cancelled
+        self._cancelled, self._marks_end = cancelled, marks_end
+        self._message_bytes = _SAMPLE_BYTES * (step or 0)
+        self._unsent = bytearray()
+        self._n_receivers = 0
+        queue = {"sndhwm": _QUEUED_MESSAGES}
+        if step:
+            queue = {"sndhwm": 2, "sndbuf": 2 * self._message_bytes}
         self._socket = _open(
-            zmq.PUSH, address, bind=True, sndhwm=_QUEUED_MESSAGES, sndtimeo=_POLL_MS
+            zmq.PUSH, address, bind=True, prepare=self._watch, sndtimeo=_POLL_MS, **queue
         )
 
     def write(self, data: bytes | memoryview) -> None:
-        for attempt in itertools.count():
-            if self._cancelled.is_set():
-                return
-            with contextlib.suppress(zmq.Again):
-                self._socket.send(data)
-                return
-            if attempt == _POLLS_BEFORE_NOTICE:
-                log.warning("waiting for a receiver at %s", self._socket.last_endpoint.decode())
+        if not (size := self._message_bytes):
+            self._send(data, self._cancelled.is_set)
+            return
+        self._unsent += data
+        while len(self._unsent) >= size:
+            self._send(self._unsent[:size], self._cancelled.is_set)
+            del self._unsent[:size]
 
     def __enter__(self) -> "SocketOutput":
         return self
 
-    def __exit__(self, error_type: type | None, *_: object) -> None:
-        # A receiver that has its file may have left already; the end mark must not wait for it.
-        if (
-            error_type is None
-            and not self._cancelled.is_set()
-            and self._socket.poll(2000, zmq.POLLOUT)
-        ):
-            self._socket.linger = -1
-            self.write(b"")
-        self._socket.context.destroy()
+    def __exit__(self, *_: object) -> None:
+        try:
+            if self._marks_end:
+                # A receiver that has its file may have left already, and is not waited for.
+                self._socket.linger = -1
+                for message in [self._unsent] * bool(self._unsent) + [bytearray()]:
+                    self._send(message, lambda: not self._n_receivers)
+        finally:
+            self._socket.disable_monitor()
+            self._socket.context.destroy()
+
+    def _watch(self, socket: Any) -> None:
+        self._events = socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+
+    def _send(self, message: Any, gives_up: Callable[[], bool]) -> None:
+        for attempt in itertools.count():
+            while self._events.get(zmq.EVENTS) & zmq.POLLIN:
+                has_come = recv_monitor_message(self._events)["event"] == zmq.EVENT_ACCEPTED
+                self._n_receivers += 1 if has_come else -1
+            if gives_up():
+                return
+            with contextlib.suppress(zmq.Again):
+                self._socket.send(message)
+                return
+            if attempt == _POLLS_BEFORE_NOTICE:
+                log.warning("waiting for a receiver at %s", self._socket.last_endpoint.decode())
 
 
 class Telemetry:

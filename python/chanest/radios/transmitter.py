@@ -15,10 +15,11 @@ from ..errors import DataError
 from .address import Tuning
 from .devices import SILENCE_LIMIT_S, open_device, running_rate
 from .faults import underflow_counter
+from .starting import check_driver
 
-_MAX_QUEUE_SAMPLES = 1 << 23  # twice the deepest known, a LimeSDR's
+MAX_QUEUE_SAMPLES = 1 << 23  # twice the deepest known, a LimeSDR's
 #: For the part of the queue that fills between two polls, and for a buffer that is sent only whole.
-_MARGIN_S = 0.3
+LAST_BUFFER_S = 0.3
 _LONGEST_BUFFER = 1 << 17  # a HackRF's; a slow radio takes nothing while it sends one
 
 
@@ -29,7 +30,7 @@ class Transmitter:
         device = open_device(address, tuning, transmit=True)
         #: The rate that the radio runs at, which it may have chosen.
         self.sample_rate = running_rate(device, tuning)
-        self._sink = device.block
+        self.address, self._sink = address, device.block
         self._underflows = underflow_counter() if device.reports_underflows else None
         self._n_taken = 0
         self._ahead = self._depth = 0.0
@@ -49,8 +50,9 @@ class Transmitter:
     def poll(self) -> int:
         """The samples that have left the radio. Call it ten times a second.
 
-        Raises `DataError` if the radio has stopped taking any.
+        Raises `DataError` if the radio has stopped taking any, or its driver has failed.
         """
+        check_driver(self.address)
         now, n_taken = time.monotonic(), self._sink.nitems_read(0)
         if n_taken > self._n_taken or not self._moved_at:
             self._moved_at = now
@@ -59,6 +61,6 @@ class Transmitter:
         # What the radio sent before the first samples came is not known, so it counts as none.
         played = (now - self._polled_at) * self.sample_rate if self._n_taken else 0
         self._ahead = max(self._ahead + n_taken - self._n_taken - played, 0)
-        self._depth = min(max(self._depth, self._ahead), _MAX_QUEUE_SAMPLES)
+        self._depth = min(max(self._depth, self._ahead), MAX_QUEUE_SAMPLES)
         self._n_taken, self._polled_at = n_taken, now
-        return max(int(n_taken - self._depth - _MARGIN_S * self.sample_rate), 0)
+        return max(int(n_taken - self._depth - LAST_BUFFER_S * self.sample_rate), 0)

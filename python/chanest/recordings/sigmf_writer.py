@@ -6,7 +6,6 @@ import hashlib
 import io
 import os
 import tarfile
-import tempfile
 import time
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .. import __version__
-from ..files import PathLike, check_writable, naming, replacing
+from ..files import PathLike, check_writable, draft_beside, naming, replacing
 from . import sigmf_paths
 from .encoding import Encoding
 from .reader import Retune
@@ -80,8 +79,7 @@ def create(path: PathLike, encoding: Encoding, metadata: dict[str, Any]) -> Iter
     data: Any
     if sigmf_paths.is_archive(path):
         check_writable(path)
-        folder = Path(path).parent
-        with naming(path), tempfile.NamedTemporaryFile(dir=folder, prefix=".chanest") as data:
+        with naming(path), draft_beside(Path(path)) as draft, open(draft, "xb") as data:
             yield Writer(data, encoding)
             with replacing(path) as archive:
                 _pack(path, archive, _metadata_bytes(metadata, data), data.name)

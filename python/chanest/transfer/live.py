@@ -4,33 +4,35 @@
 import functools
 import threading
 import time
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from gnuradio import gr
 
 from .._chanest import profile
 from ..link import link_tx
-from ..radios.transmitter import Transmitter
+from ..radios.transmitter import LAST_BUFFER_S, MAX_QUEUE_SAMPLES, Transmitter
 from ..rate_conversion import RateConversion
 from ..recordings.blocks import WORK_DONE
+from .pace import Pace
+from .sending_graph import SendingGraph, Sink
 
 #: Samples leave in steps of this length: short beside a ping, and long beside a call into Python.
 STEP_S = 0.004
-#: How far a radio is kept ahead, and so the longest hold-up that is made good afterwards.
-_LEAD_S = 0.05
+#: A pipe or a socket that swallows more than this at once has no pace of its own. Finding that out
+#: takes a third of this time, and then the link runs at half its speed for twice this time.
+_DEEPEST_PIPE_S = 1.5
 _ENCODING_S = 0.0003  # about what a burst takes through link_tx
 _CACHED_LENGTHS = 4096  # working one out builds a whole frame format
 
 
 class _Pacer(gr.basic_block):
-    """Passes the bursts on. With a `rate` it does so in real time, with zeros between them.
+    """Passes the bursts on. With a `pace` it does so in real time, with zeros between them.
 
-    The clock is the computer's even for a radio, whose own buffers may hold a second or more.
     If `endless`, zeros also follow the last burst.
     """
 
-    def __init__(self, rate: float | None, endless: bool) -> None:
+    def __init__(self, rate: float, pace: Pace | None, endless: bool) -> None:
         super().__init__("pacer", in_sig=[np.complex64], out_sig=[np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)  # to a radio it is all one burst
         #: Samples of the bursts that were handed to the link, and of those that have passed here.
@@ -38,8 +40,12 @@ class _Pacer(gr.basic_block):
         #: Where in the output the last of those was.
         self.last_burst_end = 0
         self.ending = False
-        self._rate, self._endless = rate, endless
-        self._sent_until = 0.0
+        self._step = max(round(STEP_S * rate), 1)
+        self.set_min_output_buffer(2 * self._step + 2)  # a call gets half of it at most
+        #: How far the output has been played, by the pace's reckoning.
+        self.n_played = 0
+        self.has_sink_begun: Callable[[], bool] = lambda: True
+        self._rate, self._pace, self._endless = rate, pace, endless
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0]
@@ -56,30 +62,30 @@ class _Pacer(gr.basic_block):
         elif ending and not self._endless:
             return WORK_DONE
         else:
-            count = len(out) if self._rate or ending else 0
+            count = len(out) if self._pace or ending else 0
             out[:count] = 0
         if not count:
             time.sleep(_ENCODING_S if self.n_passed < self.n_queued else STEP_S)
-        elif self._rate:
-            self._sent_until += count / self._rate
+        elif self._pace:
+            self.n_played = self.nitems_written(0) - round(self._pace.level_s * self._rate)
+            self._pace.sent(count / self._rate)
         return count
 
     def _wait_for_step(self) -> int | None:
         """Sleep until more samples are due, and return how many."""
-        if self._rate is None:
+        if self._pace is None:
             return None
-        now = time.monotonic()
-        self._sent_until = max(self._sent_until, now - _LEAD_S)
-        if self._sent_until > now:
-            time.sleep(self._sent_until - now)
-        return max(round(STEP_S * self._rate), 1)
+        # Until a socket has its receiver, what was handed on waits and is not being played.
+        if self.has_sink_begun() and (wait_s := self._pace.wait_s(time.monotonic())):
+            time.sleep(wait_s)
+        return self._step
 
 
 class LiveTransmission:
     """Sends packets one by one to `sink`, a block or a radio; use it in a `with` block.
 
-    In `real_time`, samples flow at their rate, whether or not there are bursts. `cancelled` is set
-    if the block ends before the samples have, to free a sink that waits.
+    In `real_time`, samples flow at the sink's pace, whether or not there are bursts. `cancelled` is
+    as for `SendingGraph`.
     """
 
     def __init__(
@@ -87,36 +93,29 @@ class LiveTransmission:
         link: profile,
         gap: int,
         conversion: RateConversion,
-        sink: Any,
+        sink: Sink,
         cancelled: threading.Event,
         *,
         real_time: bool,
     ) -> None:
         self._link, self._conversion = link_tx(link, gap=gap), conversion
         self._burst_len = functools.lru_cache(_CACHED_LENGTHS)(link.burst_len)
-        self._gap, self._cancelled = gap, cancelled
+        self._gap = gap
         self.real_time = real_time
-        self._radio = sink if isinstance(sink, Transmitter) else None
-        self._pacer = _Pacer(
-            conversion.link_rate if real_time else None,
-            endless=self._radio is not None,
-        )
-        self._graph = gr.top_block("tx")
-        last = self._radio.attach(self._graph) if self._radio else sink
-        self._chain = [self._link, self._pacer, *conversion.transmit_blocks(), last]
-        self._graph.connect(*self._chain)
-        self._waiter = threading.Thread(target=self._graph.wait)
+        self._is_radio = isinstance(sink, Transmitter)
+        deepest_radio_s = MAX_QUEUE_SAMPLES / conversion.sample_rate
+        pace = Pace(deepest_radio_s if self._is_radio else _DEEPEST_PIPE_S) if real_time else None
+        self._pacer = _Pacer(conversion.link_rate, pace, endless=self._is_radio)
+        chain = [self._link, self._pacer, *conversion.transmit_blocks()]
+        self._graph = SendingGraph(chain, sink, cancelled)
+        self._pacer.has_sink_begun = self._graph.has_sink_begun
 
     def __enter__(self) -> "LiveTransmission":
-        self._graph.start()
-        self._waiter.start()
+        self._graph.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._waiter.is_alive():
-            self._cancelled.set()
-        self._graph.stop()
-        self._waiter.join()
+        self._graph.__exit__()
 
     def air_time_s(self, length: int, mcs: str) -> float:
         """What a packet of `length` bytes takes, with its gap."""
@@ -128,17 +127,22 @@ class LiveTransmission:
         return self._pacer.n_passed / self._conversion.link_rate
 
     @property
+    def taken_s(self) -> float:
+        """No more of that than the sink has taken, for when it has stopped short."""
+        return min(self.sent_s, self._graph.n_out / self._conversion.sample_rate)
+
+    @property
     def backlog_s(self) -> float:
-        """The air time of those that are not."""
+        """The air time of the bursts that are not out."""
         return (self._pacer.n_queued - self._pacer.n_passed) / self._conversion.link_rate
 
     def is_running(self) -> bool:
-        """False once the sink has ended. Raises `DataError` if it is a radio and has stalled."""
-        if self._radio:
-            n_out = self._radio.poll() / self._conversion.ratio
-            if self._pacer.ending and not self.backlog_s and n_out >= self._pacer.last_burst_end:
-                return False
-        return self._waiter.is_alive()
+        """False once the last sample is out. Raises what has stopped the sink."""
+        pacer, is_running = self._pacer, self._graph.is_running()
+        if self._is_radio and pacer.ending and not self.backlog_s:
+            beyond_s = (pacer.n_played - pacer.last_burst_end) / self._conversion.link_rate
+            return is_running and beyond_s < LAST_BUFFER_S
+        return is_running
 
     def send(self, packet: bytes, mcs: str) -> None:
         """Queue a packet. The caller keeps the queue short, by `backlog_s`."""

@@ -43,7 +43,7 @@ class StreamEncoder:
         #: When `close_window` is due, on the clock of the `now` arguments.
         self.deadline = math.inf
         self._packet_size, self._redundancy = packet_size, redundancy
-        self._id = os.urandom(4)
+        self.stream_id = os.urandom(4)
         self._first = 0
         self._window: list[bytes] = []
 
@@ -88,4 +88,4 @@ class StreamEncoder:
         return self._header(len(self._window) - 1, 0) + piece
 
     def _header(self, symbol_id: int, n_pieces: int) -> bytes:
-        return HEADER.pack(STREAM_VERSION_BYTE, self._id, self._first, symbol_id, n_pieces)
+        return HEADER.pack(STREAM_VERSION_BYTE, self.stream_id, self._first, symbol_id, n_pieces)

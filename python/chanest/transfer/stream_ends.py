@@ -8,9 +8,10 @@ import os
 import re
 import select
 import socket
+import struct
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Protocol
 
 from ..errors import InputError
 from ..files import PathLike, naming, open_output
@@ -18,10 +19,16 @@ from .stream_decoder import MAX_DATAGRAM_BYTES
 
 log = logging.getLogger(__name__)
 
-_SO_RXQ_OVFL = 40  # Linux's option that tells of dropped datagrams; Python has no name for it
+#: Linux's socket option whose ninth number counts dropped datagrams; Python has no name for it.
+_SO_MEMINFO, _MEMINFO = 55, struct.Struct("32xI")
 
-#: Waits up to so many seconds for a datagram. Gives None if there is none, and raises EOFError.
-Read = Callable[[float], bytes | None]
+
+class StreamInput(Protocol):
+    #: Datagrams that the system threw away because they were not read in time.
+    n_dropped: int
+
+    def read(self, timeout_s: float) -> bytes | None:
+        """Wait so long for a datagram. Gives None if there is none, and raises EOFError."""
 
 
 def is_udp(name: PathLike) -> bool:
@@ -44,7 +51,7 @@ def _udp_socket(address: str) -> tuple[socket.socket, Any]:
 
 
 @contextlib.contextmanager
-def open_stream_input(name: str, piece_size: int) -> Iterator[Read]:
+def open_stream_input(name: str, piece_size: int) -> Iterator[StreamInput]:
     """Read UDP's datagrams, or else whatever has arrived, up to `piece_size` bytes at a time."""
     if is_udp(name):
         listener, endpoint = _udp_socket(name)
@@ -53,38 +60,49 @@ def open_stream_input(name: str, piece_size: int) -> Iterator[Read]:
                 raise InputError(f"{name} is a multicast group; give an address of this computer")
             with naming(name):
                 listener.bind(endpoint)
-            yield _datagram_reader(listener)
+            datagrams = _Datagrams(listener)
+            try:
+                yield datagrams
+            finally:
+                datagrams.count_drops()
         return
+    with sys.stdin.buffer if name == "-" else open(name, "rb") as file:
+        yield _Bytes(file.fileno(), name, min(piece_size, MAX_DATAGRAM_BYTES))
 
-    def read(timeout_s: float) -> bytes | None:
-        if not select.select([descriptor], [], [], timeout_s)[0]:
+
+class _Bytes:
+    n_dropped = 0
+
+    def __init__(self, descriptor: int, name: str, piece_size: int) -> None:
+        self._descriptor, self._piece_size = descriptor, piece_size
+        self._name = "standard input" if name == "-" else name
+
+    def read(self, timeout_s: float) -> bytes | None:
+        if not select.select([self._descriptor], [], [], timeout_s)[0]:
             return None
-        with naming(name):
-            if data := os.read(descriptor, min(piece_size, MAX_DATAGRAM_BYTES)):
+        with naming(self._name):
+            if data := os.read(self._descriptor, self._piece_size):
                 return data
         raise EOFError
 
-    with sys.stdin.buffer if name == "-" else open(name, "rb") as file:
-        descriptor = file.fileno()
-        yield read
 
+class _Datagrams:
+    def __init__(self, listener: socket.socket) -> None:
+        self._listener = listener
+        self.n_dropped = 0
 
-def _datagram_reader(listener: socket.socket) -> Read:
-    if sys.platform == "linux":
-        listener.setsockopt(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
-    warned = False
-
-    def read(timeout_s: float) -> bytes | None:
-        nonlocal warned
-        if not select.select([listener], [], [], timeout_s)[0]:
+    def read(self, timeout_s: float) -> bytes | None:
+        self.count_drops()
+        if not select.select([self._listener], [], [], timeout_s)[0]:
             return None
-        datagram, drop_count, *_ = listener.recvmsg(1 << 16, socket.CMSG_SPACE(4))
-        if drop_count and not warned:
-            log.warning("dropping datagrams: they arrive faster than the link sends them")
-            warned = True
-        return datagram
+        return self._listener.recv(1 << 16)
 
-    return read
+    def count_drops(self) -> None:
+        if sys.platform == "linux":
+            before, info = self.n_dropped, (socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
+            (self.n_dropped,) = _MEMINFO.unpack(self._listener.getsockopt(*info))
+            if self.n_dropped and not before:
+                log.warning("dropping datagrams: they arrive faster than the link sends them")
 
 
 @contextlib.contextmanager

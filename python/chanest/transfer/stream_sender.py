@@ -3,51 +3,52 @@
 
 import contextlib
 import math
-import threading
 import time
 from collections.abc import Callable, Iterable
 
 from ..recordings.stream import POLL_S
 from .live import STEP_S, LiveTransmission
 from .stream_encoder import StreamEncoder
-from .stream_ends import Read
+from .stream_ends import StreamInput
 
 #: Nothing more is read while this much air time waits. The input's own buffer holds the rest.
 _BACKLOG_S = 0.03
 #: An idle transmitter is heard this often. A receiver has then found the link before there is
 #: anything to delay, and learns of a loss at the end of what was sent.
 _HEARTBEAT_S = 0.25
-#: After Ctrl-C, a sink that takes no samples for this long is not waited for.
-_PATIENCE_S = 2.0
+#: After `end`, a sink that takes no burst for this long is not waited for.
+_PATIENCE_S = 1.0
 
 
 class StreamSender:
-    """Joins a stream's input to its transmitter. Setting `interrupted` ends the stream."""
+    """Joins a stream's input to its transmitter. A signal handler may call `end` or `cut`."""
 
-    def __init__(
-        self,
-        encoder: StreamEncoder,
-        transmission: LiveTransmission,
-        mcs: str,
-        interrupted: threading.Event,
-    ) -> None:
+    def __init__(self, encoder: StreamEncoder, transmission: LiveTransmission, mcs: str) -> None:
         self._encoder, self._transmission, self._mcs = encoder, transmission, mcs
-        self._interrupted = interrupted
+        self._is_ending = self._is_cut = False
         self._last_sent = -math.inf
         self._sent_s, self._moved_at = 0.0, time.monotonic()
 
-    def run(self, read: Read, show: Callable[[int], None]) -> bool:
+    def end(self) -> None:
+        """Read no more, and tell the receiver that the stream is over."""
+        self._is_ending = True
+
+    def cut(self) -> None:
+        """Make `run` raise KeyboardInterrupt. The receiver will see that the end is missing."""
+        self._is_cut = True
+
+    def run(self, source: StreamInput, show: Callable[[int], None]) -> bool:
         """Send until the stream ends. Returns False if the transmitter ended first."""
         encoder, transmission = self._encoder, self._transmission
         with contextlib.suppress(EOFError):
-            while not self._interrupted.is_set():
+            while not self._is_ending:
                 now, packets = time.monotonic(), []
                 is_idle = encoder.is_idle and now - self._last_sent > _HEARTBEAT_S
                 if now >= encoder.deadline:
                     packets = encoder.close_window()
                 elif is_idle and transmission.real_time and not transmission.backlog_s:
                     packets = [encoder.heartbeat()]
-                elif (datagram := read(min(POLL_S, encoder.deadline - now))) is not None:
+                elif (datagram := source.read(min(POLL_S, encoder.deadline - now))) is not None:
                     packets = list(encoder.packets(datagram, time.monotonic()))
                 if not self._send(packets):
                     return False
@@ -55,23 +56,28 @@ class StreamSender:
         if not self._send(encoder.end()):
             return False
         transmission.finish()
-        while transmission.is_running():
+        while self._is_running():
             self._wait()
         return not transmission.backlog_s
 
     def _send(self, packets: Iterable[bytes]) -> bool:
         for packet in packets:
             while self._transmission.backlog_s > _BACKLOG_S:
-                if not self._transmission.is_running():
+                if not self._is_running():
                     return False
                 self._wait()
             self._transmission.send(packet, self._mcs)
             self._last_sent = time.monotonic()
+        return self._is_running()
+
+    def _is_running(self) -> bool:
+        if self._is_cut:
+            raise KeyboardInterrupt
         return self._transmission.is_running()
 
     def _wait(self) -> None:
         time.sleep(STEP_S)
-        if self._transmission.sent_s != self._sent_s or not self._interrupted.is_set():
+        if self._transmission.sent_s != self._sent_s or not self._is_ending:
             self._sent_s, self._moved_at = self._transmission.sent_s, time.monotonic()
-        elif time.monotonic() - self._moved_at > _PATIENCE_S:
+        elif self._transmission.backlog_s and time.monotonic() - self._moved_at > _PATIENCE_S:
             raise KeyboardInterrupt

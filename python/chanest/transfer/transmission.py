@@ -5,7 +5,6 @@ import itertools
 import math
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -17,6 +16,7 @@ from ..recordings.blocks import WORK_DONE
 from ..recordings.stream import POLL_S
 from .header import HEADER_BYTES
 from .sender import OutgoingFile
+from .sending_graph import SendingGraph, Sink
 
 _BUFFER_SAMPLES = 1 << 16
 
@@ -67,35 +67,32 @@ class Transmission:
         self.cancelled = threading.Event()
         self._error: Exception | None = None
 
-    def run(self, conversion: RateConversion, sink: Any, show: Callable[[int], None]) -> None:
+    def run(self, conversion: RateConversion, sink: Sink, show: Callable[[int], None]) -> None:
         """Run to the end or until cancelled, calling `show(n_sent)` ten times a second.
 
-        `sink` is a block or a `Transmitter`. That gets burst tags, and zeros until the last burst
-        has left it, and raises `DataError` if it stalls.
+        A radio gets burst tags, and zeros until the last burst has left it. Raises what stops the
+        sink.
         """
-        radio = sink if isinstance(sink, Transmitter) else None
-        pad = _Pad(self.n_samples or math.inf, endless=radio is not None)
-        chain = [self._link, pad, *conversion.transmit_blocks()]
-        graph = gr.top_block("tx")
-        graph.connect(*chain, radio.attach(graph) if radio else sink)
-        graph.start()
-        feeder, waiter = (threading.Thread(target=job) for job in (self._feed, graph.wait))
-        feeder.start()
-        waiter.start()
+        is_radio = isinstance(sink, Transmitter)
+        pad = _Pad(self.n_samples or math.inf, endless=is_radio)
+        graph = SendingGraph([self._link, pad, *conversion.transmit_blocks()], sink, self.cancelled)
+        feeder = threading.Thread(target=self._feed)
         try:
-            while waiter.is_alive() and not self.cancelled.is_set():
-                waiter.join(POLL_S)
-                n_out = int(radio.poll() / conversion.ratio) if radio else pad.n_passed
-                self.n_sent = min(n_out, pad.n_passed)
-                if radio and self.n_sent == self.n_samples:
-                    break
-                show(self.n_sent)
+            with graph:
+                feeder.start()
+                while not self.cancelled.is_set() and graph.is_running(POLL_S):
+                    self.n_sent = min(int(graph.n_out / conversion.ratio), pad.n_passed)
+                    if is_radio and self.n_sent == self.n_samples:
+                        break
+                    show(self.n_sent)
+                if not is_radio and not self.cancelled.is_set():
+                    self.n_sent = pad.n_passed  # a short file can be out before the first poll
+        except OSError:
+            self.n_sent = int(graph.n_out / conversion.ratio)
+            raise
         finally:
-            graph.stop()
-            waiter.join()
-            feeder.join()
-        if not radio:
-            self.n_sent = pad.n_passed  # a short file can be out before the first poll
+            if feeder.is_alive():
+                feeder.join()
         if self._error:
             raise self._error
 
