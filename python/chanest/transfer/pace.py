@@ -17,6 +17,8 @@ from dataclasses import dataclass, field
 _MARGIN_S = 0.012
 #: The same for a taker with no pace of its own. It queues nothing, so this delays nothing.
 _FREE_MARGIN_S = 0.05
+#: A socket makes room in batches of up to this length, however evenly it is read.
+_BATCH_S = 0.025
 #: The largest offset between the clocks that is allowed for, ten times a poor crystal's.
 _MAX_DRIFT = 500e-6
 #: Soundings are this far apart, and so a backlog lasts no longer...
@@ -40,6 +42,8 @@ _MAX_VOIDED = 3  # times that such a pause makes a sounding start again
 @dataclass
 class _Sounding:
     start: float
+    #: How far the level has ever been above `start`. The queue is at least so deep.
+    rise: float = 0.0
     #: The highest level, and for how long it has not risen.
     peak: float = 0.0
     flat_s: float = 0.0
@@ -86,6 +90,7 @@ class Pace:
         elapsed = min(elapsed, _LONGEST_PAUSE_S)
         self._target_s += _FILL_SPEED * elapsed
         sounding.flat_s += elapsed
+        sounding.rise = max(sounding.rise, self.level_s - sounding.start)
         # A pause that empties the reckoning voids its peak. A backlog can keep it empty, though.
         is_void = not self.level_s and sounding.n_voided < _MAX_VOIDED
         sounding.n_voided += is_void
@@ -103,7 +108,7 @@ class Pace:
 
     def _correct(self, sounding: _Sounding, now: float) -> None:
         is_first, full_s = self._depth_s is None, max(sounding.settled)
-        self._depth_s = max(self._depth_s or 0, sounding.peak - sounding.start)
+        self._depth_s = max(self._depth_s or 0, sounding.rise)
         self._gulp_s = min(self._gulp_s, full_s - min(sounding.settled))
         error_s = self._depth_s - full_s
         self.level_s = max(self.level_s + error_s, 0)
@@ -115,4 +120,5 @@ class Pace:
             rarer_s = min(_INTERVAL_GROWTH * self._interval_s, _MARGIN_S / drift)
             interval_s = max(interval_s, rarer_s)
         self._interval_s = interval_s
-        self._lead_s = max(_MARGIN_S, self._gulp_s) + drift * interval_s
+        self._lead_s = self._gulp_s if self._gulp_s > _BATCH_S else _MARGIN_S
+        self._lead_s += drift * interval_s
