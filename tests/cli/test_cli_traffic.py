@@ -183,7 +183,7 @@ def test_a_backlog_in_a_pipe_drains_once_its_reader_keeps_pace():
         try:
             wait_until(lambda: backlog() > 400_000)
             start, n_read = time.monotonic(), 0
-            while backlog() > 100_000:
+            while backlog() > 200_000:
                 assert time.monotonic() < start + 30
                 n_read += len(tx.stdout.read(8000))
                 time.sleep(max(start + n_read / 8 / rate - time.monotonic(), 0))

@@ -208,6 +208,24 @@ def test_zeromq_between_two_processes_ends_by_itself(radio):
     assert Path("out").read_bytes() == DATA
 
 
+SLOW_RECEIVER = """
+import time, zmq
+socket, size = zmq.Context().socket(zmq.PULL), 0
+socket.rcvhwm, socket.rcvtimeo = 1, 60_000
+socket.connect("ipc://air")
+while message := socket.recv():
+    size += len(message)
+    time.sleep(0.02)
+print(size)
+"""
+
+
+def test_a_slow_receiver_gets_the_last_samples_and_the_end_over_ipc(radio):
+    tx = radio.start(*CHANEST, "tx", "sent", "ipc://air")
+    assert radio.run(sys.executable, "-c", SLOW_RECEIVER).stdout == f"{size('a.cf32')}\n"
+    assert radio.wait(tx).returncode == 0
+
+
 def test_ctrl_c_of_an_endless_transmission_ends_its_receiver_too(radio):
     tx = radio.start(*CHANEST, "tx", "sent", "ipc://air", "--repeat", "forever")
     rx = radio.start(*CHANEST, "rx", "ipc://air", "out")
@@ -215,6 +233,7 @@ def test_ctrl_c_of_an_endless_transmission_ends_its_receiver_too(radio):
     assert "already in use" in radio.chanest("tx", "sent", "ipc://air").stderr
     tx.send_signal(signal.SIGINT)
     assert (radio.wait(tx).returncode, radio.wait(rx).returncode) == (0, 0)
+    assert not Path("air").exists()
 
 
 RELAY = """

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 from gnuradio.chanest.transfer.live import STEP_S
-from gnuradio.chanest.transfer.pace import Pace
+from gnuradio.chanest.transfer.pace import SHORT_MARGIN_S, Pace
 
 HACKRF_BUFFER_S = 2**17 / 2e6
 
@@ -16,7 +16,7 @@ def simulate(seconds, depth_s, ppm=0, gulp_s=STEP_S, deepest_s=7, stall=(0, 0), 
 
     The taker stops during `stall`, and the sender during `nap`. It wakes up to 3 ms late.
     """
-    pace, rng, rows = Pace(deepest_s), random.Random(1), []
+    pace, rng, rows = Pace(deepest_s, SHORT_MARGIN_S), random.Random(1), []
     now, queue_s, next_gulp = 0.0, 0.0, 0.02 + gulp_s
 
     def pass_time(until):

@@ -21,6 +21,7 @@ from ..profiles import load_profile
 from ..radios import is_address, is_device
 from ..radios.quirks import share_half_duplex_radio
 from ..transfer.live import LiveTransmission
+from ..transfer.pace import SHORT_MARGIN_S
 from ._ending import Books, Ending
 from ._link_options import add_link_options, link_settings
 from ._options import check_outputs, positive, profile_file
@@ -104,7 +105,13 @@ def run(args: argparse.Namespace, ending: Ending) -> None:
         # The far end outlives this one, and needs no word of its end.
         sink = stack.enter_context(output.open(stopped, real_time=True, marks_end=False))
         transmission = LiveTransmission(
-            output.profile, _GAP, output.conversion, sink, stopped, real_time=True
+            output.profile,
+            _GAP,
+            output.conversion,
+            sink,
+            stopped,
+            real_time=True,
+            margin_s=SHORT_MARGIN_S,
         )
         station = Station(transmission.air_time_s)
         status, console = Status(station, time.monotonic()), _Console(ending)

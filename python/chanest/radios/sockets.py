@@ -7,11 +7,14 @@ because those blocks know no end of stream, and drop what is still queued when t
 """
 
 import contextlib
+import fcntl
 import itertools
 import logging
 import os
+import termios
 import threading
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from socket import AF_UNIX
 from socket import socket as unix_socket
@@ -35,6 +38,7 @@ MAX_MESSAGE_BYTES = 16 << 20
 _QUEUED_MESSAGES = 8
 _POLLS_BEFORE_NOTICE = 50
 _SAMPLE_BYTES = 8
+_UNREAD_POLL_S = 0.01  # short beside the end of a process
 _TAG_HEADER = b"\xf0\x5f\x01"
 _POLL_MS = int(POLL_S * 1000)
 
@@ -73,6 +77,26 @@ def _open(
         socket.context.destroy()
         raise InputError(f"{endpoint}: {zmq.strerror(error.errno)}") from None
     return socket
+
+
+def _close_bound(socket: Any, address: str) -> None:
+    """Waits for what is queued as long as the socket's `linger` says."""
+    socket.context.destroy()
+    if path := ipc_path(address):
+        path.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _open_until_read(descriptor: int) -> Iterator[None]:
+    """Keep an ipc connection open beyond the block, until its receiver has read it all or left.
+
+    A ZeroMQ receiver that is behind throws away what is unread when it sees the hang-up.
+    """
+    with open(os.dup(descriptor), "rb", buffering=0) as connection:
+        yield
+        with contextlib.suppress(OSError):  # only Linux tells
+            while any(fcntl.ioctl(connection, termios.TIOCOUTQ, bytes(4))):
+                time.sleep(_UNREAD_POLL_S)
 
 
 class SocketInput(SampleInput):
@@ -129,10 +153,10 @@ class SocketOutput:
     ) -> None:
         if address.lower().startswith("sub:"):
             raise InputError(f"{address}: sub: is for receiving")
-        self._cancelled, self._marks_end = cancelled, marks_end
+        self._address, self._cancelled, self._marks_end = address, cancelled, marks_end
         self._message_bytes = _SAMPLE_BYTES * (step or 0)
         self._unsent = bytearray()
-        self._n_receivers = 0
+        self._receivers: set[int] = set()  # their descriptors
         queue = {"sndhwm": _QUEUED_MESSAGES}
         if step:
             queue = {"sndhwm": 2, "sndbuf": 2 * self._message_bytes}
@@ -153,15 +177,19 @@ class SocketOutput:
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            if self._marks_end:
-                # A receiver that has its file may have left already, and is not waited for.
-                self._socket.linger = -1
-                for message in [self._unsent] * bool(self._unsent) + [bytearray()]:
-                    self._send(message, lambda: not self._n_receivers)
-        finally:
-            self._socket.disable_monitor()
-            self._socket.context.destroy()
+        with contextlib.ExitStack() as after_closing:
+            try:
+                if self._marks_end:
+                    # A receiver that has its file may have left already, and is not waited for.
+                    self._socket.linger = -1
+                    for message in [self._unsent] * bool(self._unsent) + [bytearray()]:
+                        self._send(message, lambda: not self._receivers)
+                    for descriptor in self._receivers if ipc_path(self._address) else ():
+                        with contextlib.suppress(OSError):  # it has just left
+                            after_closing.enter_context(_open_until_read(descriptor))
+            finally:
+                self._socket.disable_monitor()
+                _close_bound(self._socket, self._address)
 
     def _watch(self, socket: Any) -> None:
         self._events = socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
@@ -169,8 +197,9 @@ class SocketOutput:
     def _send(self, message: Any, gives_up: Callable[[], bool]) -> None:
         for attempt in itertools.count():
             while self._events.get(zmq.EVENTS) & zmq.POLLIN:
-                has_come = recv_monitor_message(self._events)["event"] == zmq.EVENT_ACCEPTED
-                self._n_receivers += 1 if has_come else -1
+                event = recv_monitor_message(self._events)
+                has_come = event["event"] == zmq.EVENT_ACCEPTED
+                (self._receivers.add if has_come else self._receivers.discard)(int(event["value"]))
             if gives_up():
                 return
             with contextlib.suppress(zmq.Again):
@@ -184,6 +213,7 @@ class Telemetry:
     """A PUB socket, which drops messages for a subscriber that is 1,000 behind and never waits."""
 
     def __init__(self, address: str) -> None:
+        self._address = address
         self._socket = _open(zmq.PUB, address, bind=True, sndhwm=1000, linger=200)
 
     def publish(self, messages: Iterable[bytes]) -> None:
@@ -191,4 +221,4 @@ class Telemetry:
             self._socket.send(message)
 
     def close(self) -> None:
-        self._socket.context.destroy()
+        _close_bound(self._socket, self._address)

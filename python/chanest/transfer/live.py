@@ -14,7 +14,7 @@ from ..link import link_tx
 from ..radios.transmitter import LAST_BUFFER_S, MAX_QUEUE_SAMPLES, Transmitter
 from ..rate_conversion import RateConversion
 from ..recordings.blocks import WORK_DONE
-from .pace import Pace
+from .pace import MARGIN_S, Pace
 from .sending_graph import SendingGraph, Sink
 
 #: Samples leave in steps of this length: short beside a ping, and long beside a call into Python.
@@ -85,7 +85,7 @@ class LiveTransmission:
     """Sends packets one by one to `sink`, a block or a radio; use it in a `with` block.
 
     In `real_time`, samples flow at the sink's pace, whether or not there are bursts. `cancelled` is
-    as for `SendingGraph`.
+    as for `SendingGraph`, and `margin_s` as for `Pace`.
     """
 
     def __init__(
@@ -97,6 +97,7 @@ class LiveTransmission:
         cancelled: threading.Event,
         *,
         real_time: bool,
+        margin_s: float = MARGIN_S,
     ) -> None:
         self._link, self._conversion = link_tx(link, gap=gap), conversion
         self._burst_len = functools.lru_cache(_CACHED_LENGTHS)(link.burst_len)
@@ -104,7 +105,8 @@ class LiveTransmission:
         self.real_time = real_time
         self._is_radio = isinstance(sink, Transmitter)
         deepest_radio_s = MAX_QUEUE_SAMPLES / conversion.sample_rate
-        pace = Pace(deepest_radio_s if self._is_radio else _DEEPEST_PIPE_S) if real_time else None
+        deepest_s = deepest_radio_s if self._is_radio else _DEEPEST_PIPE_S
+        pace = Pace(deepest_s, margin_s) if real_time else None
         self._pacer = _Pacer(conversion.link_rate, pace, endless=self._is_radio)
         chain = [self._link, self._pacer, *conversion.transmit_blocks()]
         self._graph = SendingGraph(chain, sink, cancelled)

@@ -13,10 +13,9 @@ All amounts are seconds of samples.
 import math
 from dataclasses import dataclass, field
 
-#: What is kept queued against a late wake-up. It adds to the delay, and so does a step or two.
-_MARGIN_S = 0.012
-#: The same for a taker with no pace of its own. It queues nothing, so this delays nothing.
-_FREE_MARGIN_S = 0.05
+#: What is kept queued against a late wake-up, which would cut a burst in two. It adds to the delay,
+#: and so does a step or two. The short one is for a link that answers, and repeats what it loses.
+MARGIN_S, SHORT_MARGIN_S = 0.05, 0.012
 #: A socket makes room in batches of up to this length, however evenly it is read.
 _BATCH_S = 0.025
 #: The largest offset between the clocks that is allowed for, ten times a poor crystal's.
@@ -58,14 +57,14 @@ class Pace:
     A taker that swallows more than `deepest_s` at once has no pace, and gets the computer's.
     """
 
-    def __init__(self, deepest_s: float) -> None:
+    def __init__(self, deepest_s: float, margin_s: float = MARGIN_S) -> None:
         #: What the taker is reckoned to hold.
         self.level_s = 0.0
-        self._deepest_s = deepest_s
+        self._deepest_s, self._margin_s = deepest_s, margin_s
         self._depth_s: float | None = None
         #: How much the taker removes at once, which must be there when it does.
         self._gulp_s = math.inf
-        self._lead_s, self._target_s = _MARGIN_S, _FIRST_FILL_S
+        self._lead_s, self._target_s = margin_s, _FIRST_FILL_S
         self._sounding: _Sounding | None = _Sounding(start=0)
         self._now: float | None = None
         self._sounded_at, self._interval_s = -math.inf, 0.0
@@ -99,7 +98,7 @@ class Pace:
         elif sounding.flat_s > _FULL_S / 2:
             sounding.settled.append(self.level_s)
         if self.level_s > self._deepest_s:
-            self._lead_s, self._interval_s = _FREE_MARGIN_S, math.inf
+            self._lead_s, self._interval_s = MARGIN_S, math.inf  # it waits nowhere
         elif sounding.flat_s > _FULL_S:
             self._correct(sounding, now)
         else:
@@ -117,8 +116,8 @@ class Pace:
         interval_s = max(_INTERVAL_S, _INTERVAL_DEPTHS * self._depth_s)
         if self._depth_s > _DEEP_S and not is_first:
             drift = min((abs(error_s) + 2 * _RISE_S) / (now - self._sounded_at), _MAX_DRIFT)
-            rarer_s = min(_INTERVAL_GROWTH * self._interval_s, _MARGIN_S / drift)
+            rarer_s = min(_INTERVAL_GROWTH * self._interval_s, SHORT_MARGIN_S / drift)
             interval_s = max(interval_s, rarer_s)
         self._interval_s = interval_s
-        self._lead_s = self._gulp_s if self._gulp_s > _BATCH_S else _MARGIN_S
-        self._lead_s += drift * interval_s
+        gulp_s = self._gulp_s if self._gulp_s > _BATCH_S else 0
+        self._lead_s = max(self._margin_s, gulp_s) + drift * interval_s
