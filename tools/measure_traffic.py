@@ -275,7 +275,9 @@ def main() -> None:
     parser.add_argument("--congestion", default="cubic", help="TCP's congestion control")
     parser.add_argument("--seconds", type=int, help="of stream, drift, tcp and soak")
     parser.add_argument(
-        "--clock-ppm", type=float, default=0, help="how fast the clock of net's channels is"
+        "--clock-ppm",
+        type=float,
+        help="give net's channels a pace, by a clock that is so much fast",
     )
     parser.add_argument("--seed", type=int, default=0, help="of the data, losses and channels")
     args = parser.parse_args()

@@ -11,10 +11,13 @@ from gnuradio.chanest.transfer.pace import SHORT_MARGIN_S, Pace
 HACKRF_BUFFER_S = 2**17 / 2e6
 
 
-def simulate(seconds, depth_s, ppm=0, gulp_s=STEP_S, deepest_s=7, stall=(0, 0), nap=(0, 0)):
+def simulate(
+    seconds, depth_s, ppm=0, gulp_s=STEP_S, deepest_s=7, stall=(0, 0), nap=(0, 0), rush=(0, 0)
+):
     """Rows of (time, what the queue holds, whether it lacked a gulp), one for each gulp.
 
-    The taker stops during `stall`, and the sender during `nap`. It wakes up to 3 ms late.
+    The taker stops during `stall`, and takes twice its share during `rush`. The sender stops
+    during `nap`, and always wakes up to 3 ms late.
     """
     pace, rng, rows = Pace(deepest_s, SHORT_MARGIN_S), random.Random(1), []
     now, queue_s, next_gulp = 0.0, 0.0, 0.02 + gulp_s
@@ -26,7 +29,7 @@ def simulate(seconds, depth_s, ppm=0, gulp_s=STEP_S, deepest_s=7, stall=(0, 0), 
                 is_short = queue_s < gulp_s - 1e-9
                 rows.append((next_gulp, queue_s, is_short))
                 queue_s -= 0 if is_short else gulp_s
-            next_gulp += gulp_s / (1 + 1e-6 * ppm)
+            next_gulp += gulp_s / (1 + 1e-6 * ppm + (rush[0] <= next_gulp < rush[1]))
         now = until
 
     while now < seconds:
@@ -79,6 +82,12 @@ def test_the_senders_own_pause_is_not_taken_for_a_full_queue(start):
     rows = simulate(25, 0.25, nap=(start, start + 0.3))
     assert np.median(between(rows, 15, 25)) < 0.03
     assert not rows[2, rows[0] > 12].any()
+
+
+def test_a_taker_that_once_made_up_for_lost_time_is_not_starved_for_ever():
+    rows = simulate(60, 0.06, rush=(5, 5.6))
+    assert rows[2, rows[0] < 10].any()
+    assert not rows[2, rows[0] > 25].any()
 
 
 def test_a_taker_with_no_pace_gets_the_computers():

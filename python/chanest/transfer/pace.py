@@ -61,7 +61,8 @@ class Pace:
         #: What the taker is reckoned to hold.
         self.level_s = 0.0
         self._deepest_s, self._margin_s = deepest_s, margin_s
-        self._depth_s: float | None = None
+        self._first_depth_s: float | None = None
+        self._depth_s, self._had_backlog = 0.0, False
         #: How much the taker removes at once, which must be there when it does.
         self._gulp_s = math.inf
         self._lead_s, self._target_s = margin_s, _FIRST_FILL_S
@@ -106,15 +107,22 @@ class Pace:
         self._sounding, self._sounded_at, self._target_s = None, now, self.level_s
 
     def _correct(self, sounding: _Sounding, now: float) -> None:
-        is_first, full_s = self._depth_s is None, max(sounding.settled)
-        self._depth_s = max(self._depth_s or 0, sounding.rise)
+        is_first, full_s = self._first_depth_s is None, max(sounding.settled)
+        if self._first_depth_s is None:
+            self._first_depth_s = sounding.rise
+        # A taker that makes up for lost time seems deeper than it is. From then on, each sounding
+        # would find a backlog that is not there, so the second in a row undoes what was learnt.
+        has_backlog = self._depth_s - full_s > self._lead_s
+        if has_backlog and self._had_backlog:
+            self._depth_s = self._first_depth_s
+        self._had_backlog, self._depth_s = has_backlog, max(self._depth_s, sounding.rise)
         self._gulp_s = min(self._gulp_s, full_s - min(sounding.settled))
         error_s = self._depth_s - full_s
         self.level_s = max(self.level_s + error_s, 0)
 
         drift = _MAX_DRIFT
-        interval_s = max(_INTERVAL_S, _INTERVAL_DEPTHS * self._depth_s)
-        if self._depth_s > _DEEP_S and not is_first:
+        interval_s = max(_INTERVAL_S, _INTERVAL_DEPTHS * self._first_depth_s)
+        if self._first_depth_s > _DEEP_S and not is_first:
             drift = min((abs(error_s) + 2 * _RISE_S) / (now - self._sounded_at), _MAX_DRIFT)
             rarer_s = min(_INTERVAL_GROWTH * self._interval_s, SHORT_MARGIN_S / drift)
             interval_s = max(interval_s, rarer_s)
