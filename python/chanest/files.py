@@ -4,8 +4,10 @@
 import contextlib
 import errno
 import os
+import shutil
 import stat
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, TextIO
@@ -14,7 +16,9 @@ from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_drafts: set[Path] = set()
+_MAX_LINKS = 40  # in a row, as on Linux
+
+_transients: set[Path] = set()
 
 
 def _identity(path: PathLike, standard: TextIO) -> object:
@@ -55,7 +59,19 @@ def check_writable(path: PathLike) -> None:
 
 
 def is_stdout(path: PathLike | None) -> bool:
-    return path is not None and os.fspath(path) in ("-", "/dev/stdout")
+    """True for `-`, and for each name of descriptor 1, such as /dev/stdout or a link to that."""
+    if path is None:
+        return False
+    if (name := os.fspath(path)) in ("-", "/dev/stdout"):
+        return True
+    for _ in range(_MAX_LINKS):
+        folder, last = os.path.split(name)
+        if last == "1" and os.path.realpath(folder) == os.path.realpath("/dev/fd"):
+            return True
+        if not os.path.islink(name):
+            break
+        name = os.path.join(folder, os.readlink(name))
+    return False
 
 
 def is_stream(path: PathLike) -> bool:
@@ -81,23 +97,46 @@ def naming(path: PathLike) -> Iterator[None]:
         raise
 
 
+def mark_transient(path: Path) -> None:
+    """Have `discard_transients` remove this file or folder, until it is given to `discard`."""
+    _transients.add(path)
+
+
+def discard(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+    _transients.discard(path)
+
+
+def discard_transients() -> None:
+    """For a process that is about to end without leaving its blocks."""
+    for path in list(_transients):
+        with contextlib.suppress(OSError):
+            discard(path)
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder, which does not outlive the block."""
+    folder = Path(tempfile.mkdtemp(prefix="chanest-"))
+    mark_transient(folder)
+    try:
+        yield folder
+    finally:
+        discard(folder)
+
+
 @contextlib.contextmanager
 def draft_beside(target: Path) -> Iterator[Path]:
     """A name for a temporary file in `target`'s folder. The file does not outlive the block."""
     draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
-    _drafts.add(draft)
+    mark_transient(draft)
     try:
         yield draft
     finally:
-        draft.unlink(missing_ok=True)
-        _drafts.discard(draft)
-
-
-def discard_drafts() -> None:
-    """Remove every draft, for a process that is about to end without leaving its blocks."""
-    for draft in list(_drafts):
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        discard(draft)
 
 
 @contextlib.contextmanager

@@ -42,7 +42,7 @@ def diverted() -> Iterator[None]:
     os.set_blocking(write_end, False)  # a driver may write while it holds the interpreter's lock
     relay = threading.Thread(target=_relay, args=[read_end], name="log", daemon=True)
     relay.start()
-    real = open(os.dup(1), "w")  # noqa: SIM115
+    real = open(os.dup(1), "w", buffering=1)  # noqa: SIM115
     os.dup2(write_end, 1)
     os.close(write_end)
     try:
@@ -51,7 +51,7 @@ def diverted() -> Iterator[None]:
     finally:
         os.dup2(real.fileno(), 1)
         relay.join(_LAST_LINES_S)
-        with contextlib.suppress(OSError):  # whoever wrote and flushed has had the error
+        with contextlib.suppress(OSError):  # whoever wrote a line has had the error
             real.close()
 
 

@@ -6,7 +6,6 @@ import hashlib
 import logging
 import os
 import signal
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -14,6 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .errors import DataError, InputError
+from .files import scratch_folder
 
 Result = TypeVar("Result")
 
@@ -129,7 +129,7 @@ class Pool:
         # LocalCluster cannot move the workers' server without turning their dashboard on.
         loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
         worker = {"nthreads": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL, **loopback}
-        worker["local_directory"] = self._exit_stack.enter_context(tempfile.TemporaryDirectory())
+        worker["local_directory"] = str(self._exit_stack.enter_context(scratch_folder()))
         cluster = distributed.SpecCluster(
             scheduler={"cls": distributed.Scheduler, "options": {"port": 0, **loopback}},
             workers={

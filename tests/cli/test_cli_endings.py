@@ -11,14 +11,21 @@ import os
 import re
 import select
 import subprocess
+import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from signal import SIGINT, SIGTERM
+from signal import SIGINT, SIGTERM, raise_signal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from gnuradio import blocks
+from gnuradio.chanest.recordings import RecordingSink, Writer
+from gnuradio.chanest.recordings.encoding import Encoding
+from gnuradio.chanest.transfer.sending_graph import SendingGraph
 from mocks.radio import CHANEST
 from netlab import wait_until
 
@@ -28,6 +35,7 @@ OLDER = b"an older recording"
 MOCK, TUNED = "soapy:driver=mock,log=log", "--freq 915M"
 THREW = r"\Achanest: \S+ failed: Unable to create buffer!\n\Z"
 NET = "net --address 10.77.0.1/24 --rx ipc://rx --tx-freq 915M --tx " + MOCK + ",paced=1,tx=air"
+SWEEP = "sweep snr 25 --packets 1 --workers 1"
 NET_TOTALS = r"in all, out 0 bytes; in 0 bytes; 0 given up"
 
 
@@ -83,6 +91,7 @@ CASES = {
     "rx": [
         Case("rx ../a.cf32 -", 1, "received part of a stream.*Broken pipe", "closed"),
         Case("rx ../a.cf32 -", 2, "part of a stream of 0 bytes.*No space", "full"),
+        Case("rx ../a.cf32 /dev/full", 2, "chanest: /dev/full: No space"),
         Case("rx ../a.cf32 -", 130, "part of a stream.*by SIGINT", "stalled", SIGINT),
         Case(
             "rx ../long.cf32 out --plot plot.png",
@@ -135,6 +144,7 @@ CASES = {
         ),
         Case(f"cfo {MOCK},throw=setup {TUNED}", 1, THREW, once="log:threw"),
     ],
+    "sweep": [Case(f"{SWEEP} --out ../sweep.csv", 2, "No space left", "full")],
     "net": [
         Case(NET, 0, NET_TOTALS, None, SIGTERM, "air"),
         Case(NET, 0, r"\A\Z", "stalled", SIGINT, "air"),
@@ -235,3 +245,59 @@ def test_each_way_to_fail(command, chanest_line, mock_radio, tmp_path, capsys):
             for case, seconds in zip(cases, times, strict=True):
                 print(f"\n{seconds:.2f} s: {case.line}, {case.stdout}, {case.signal!r}", end="")
         assert max(times) < 2
+
+
+@pytest.mark.parametrize("name", ["/dev/fd/1", "link"])
+def test_each_name_of_standard_output_gets_the_data(name, cli, chanest_line):
+    Path("sent").write_text("a message")
+    Path("link").symlink_to("/dev/stdout")
+    chanest_line("tx sent a.cf32")
+    result = cli("rx", "a.cf32", name)
+    assert (result.returncode, result.stdout) == (0, "a message")
+
+
+def test_samples_that_a_cancelled_sink_throws_away_are_not_counted_as_sent():
+    cancelled = threading.Event()
+    unconnected = SimpleNamespace(write=lambda _: cancelled.wait())
+    sink = RecordingSink(Writer(unconnected, Encoding(True, "f", 4)))
+    with SendingGraph([blocks.vector_source_c([1] * 100)], sink, cancelled) as graph:
+        cancelled.set()
+        assert not graph.is_running(60)
+    assert graph.n_out == 0
+
+
+def test_a_signal_during_the_plot_does_not_excuse_a_cut_stream(chanest_line, monkeypatch):
+    Path("sent").write_bytes(bytes(4000))
+    chanest_line("tx sent a.cf32 --stream")
+    monkeypatch.setattr("gnuradio.chanest.signals._GRACE_S", 60)  # a forced end would be pytest's
+    monkeypatch.setattr(
+        "gnuradio.chanest.transfer.link_picture.save_picture",
+        lambda *_: raise_signal(SIGINT),
+    )
+    chanest_line("rx a.cf32 out --plot a.png")
+    with subprocess.Popen(["head", "-c", "300000", "a.cf32"], stdout=subprocess.PIPE) as head:
+        result = chanest_line(f"rx /dev/fd/{head.stdout.fileno()} out --plot a.png", 1)
+    assert "ended before the stream did" in result.stderr
+
+
+STUCK = """
+import signal, threading
+from gnuradio.chanest.cli._ending import Ending
+from gnuradio.chanest.files import scratch_folder
+from gnuradio.chanest.radios.sockets import SocketOutput
+
+def command():
+    with scratch_folder() as folder, SocketOutput("ipc://air", threading.Event()):
+        (folder / "samples").touch()
+        ending.on_signal(lambda: None)
+        signal.raise_signal(signal.SIGTERM)
+        threading.Event().wait()
+
+ending = Ending()
+ending.run(command)
+"""
+
+
+def test_a_command_that_is_stuck_leaves_no_socket_and_no_folder(mock_radio, tmp_path):
+    result = mock_radio.run(sys.executable, "-c", STUCK, env={"TMPDIR": str(tmp_path)})
+    assert (result.returncode, list(tmp_path.iterdir())) == (143, [])

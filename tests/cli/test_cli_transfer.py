@@ -198,16 +198,17 @@ def test_a_full_disk_is_named_and_what_fitted_is_kept(cli, bursts):
     assert Path("out").read_bytes() == DATA[:1000]
 
 
-@pytest.mark.parametrize("option", ["--report", "--channel-estimates", "--plot"])
+@pytest.mark.parametrize("option", ["--report", "--channel-estimates", "--plot", "--annotations"])
 def test_reception_goes_on_when_a_side_output_fills_its_disk(cli, bursts, option):
     def fill_at_5000_bytes():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
 
     bursts[2 * period(bursts) : 3 * period(bursts)] = 0
     bursts.tofile("a.cf32")
-    result = cli("rx", "a.cf32", "out", option, "side", preexec_fn=fill_at_5000_bytes)
+    side = "side" + ".sigmf-meta" * (option == "--annotations")
+    result = cli("rx", "a.cf32", "out", option, side, preexec_fn=fill_at_5000_bytes)
     assert result.returncode == 2
-    assert result.stderr.count("warning: side: File too large; going on") == 1
+    assert result.stderr.count(f"warning: {side}: File too large; going on") == 1
     assert result.stdout.splitlines()[1:] == ["missing bytes 400-599"]
     assert Path("out").read_bytes() == DATA[:400] + bytes(200) + DATA[600:]
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TextIO
 
 from ..errors import ChanestError, DataError, InputError
-from ..files import discard_drafts, naming
+from ..files import discard_transients, naming
 from ..signals import SignalWatch
 
 log = logging.getLogger(__name__)
@@ -159,7 +159,7 @@ class Ending:
                 words()
 
         try:
-            discard_drafts()
+            discard_transients()
             for words in (self._summarise, lambda: self._judge(KeyboardInterrupt())):
                 speaker = threading.Thread(target=attempt, args=[words], daemon=True)
                 speaker.start()

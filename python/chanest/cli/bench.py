@@ -5,7 +5,6 @@ import argparse
 import contextlib
 import platform
 import re
-import tempfile
 from pathlib import Path
 
 from gnuradio import gr
@@ -14,6 +13,7 @@ from .. import gnuradio_log
 from .._chanest import _kernels
 from ..errors import InputError
 from ..experiments import bench_blocks, bench_decoders, bench_processes, liquid_peer
+from ..files import scratch_folder
 from ..profiles import BUILT_IN, load_profile
 from ._ending import Ending
 from ._options import integer
@@ -60,8 +60,8 @@ def run(args: argparse.Namespace, ending: Ending) -> None:
         print(f", and liquid-dsp {liquid_peer.vector_instructions()}", end="")
     print(flush=True)
     for part in args.parts or PARTS:
-        with tempfile.TemporaryDirectory(prefix="chanest-bench-") as name:
-            folder, count = Path(name), args.packets
+        with scratch_folder() as folder:
+            count = args.packets
             if part == "rx":
                 table = bench_processes.compare_receivers(profiles, count, args.repeats, folder)
             elif part == "blocks":

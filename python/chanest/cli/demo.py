@@ -4,7 +4,6 @@
 import argparse
 import random
 import statistics
-import tempfile
 from pathlib import Path
 
 from .. import gnuradio_log
@@ -13,6 +12,7 @@ from ..errors import DataError, InputError
 from ..experiments.demo import PLAIN, SimulatedTransfer
 from ..experiments.demo_estimates import compare_estimates
 from ..experiments.demo_picture import save_picture
+from ..files import scratch_folder
 from ..profiles import load_profile
 from ..transfer import Assembler, OutgoingFile, open_outgoing
 from ..units import format_si
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @gnuradio_log.diverted()
 def run(args: argparse.Namespace, ending: Ending) -> None:
     check_outputs([args.input, profile_file(args.profile)], [args.picture])
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         path = args.input or Path(folder, "test data")
         if not args.input:
             path.write_bytes(random.Random(0).randbytes(TEST_DATA_BYTES))

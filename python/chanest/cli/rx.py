@@ -104,6 +104,7 @@ def run(args: argparse.Namespace, ending: Ending) -> None:
             summary_to_stderr=any(map(is_stdout, outputs)),
         )
         _receive(args, books, measurements)
+        ending.on_signal(lambda: None)  # a later signal is not why the input has ended
         delivery.finish()
         if samples.finishing and not books.is_open_ended:
             return  # a plot or annotations of part of a recording would pass for the whole

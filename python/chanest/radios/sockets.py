@@ -25,7 +25,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from ..errors import DataError, InputError
-from ..files import naming
+from ..files import discard, mark_transient, naming
 from ..recordings import SampleInput
 from ..recordings.stream import POLL_S
 from ..units import counted
@@ -76,6 +76,8 @@ def _open(
     except zmq.ZMQError as error:
         socket.context.destroy()
         raise InputError(f"{endpoint}: {zmq.strerror(error.errno)}") from None
+    if bind and path:
+        mark_transient(path)
     return socket
 
 
@@ -83,7 +85,7 @@ def _close_bound(socket: Any, address: str) -> None:
     """Waits for what is queued as long as the socket's `linger` says."""
     socket.context.destroy()
     if path := ipc_path(address):
-        path.unlink(missing_ok=True)
+        discard(path)
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import PathLike, check_writable, replacing
+from ..files import PathLike, check_writable, naming, replacing
 from . import sigmf_paths
 from .reader import Recording
 from .sigmf_reader import data_file, first_sample
@@ -82,12 +82,14 @@ class Annotations:
     def add(self, start: int, count: int, fields: dict[str, Any]) -> None:
         """`fields` are SigMF's, with their `core:` prefix."""
         place = {_START: self._first_sample + start, "core:sample_count": count}
-        print(json.dumps({**place, **fields, "core:generator": GENERATOR}), file=self._spool)
+        with naming(self._path):
+            print(json.dumps({**place, **fields, "core:generator": GENERATOR}), file=self._spool)
 
     def save(self) -> None:
         metadata = dict(self._metadata)
         others = [a for a in metadata.pop("annotations") if a.get("core:generator") != GENERATOR]
-        self._spool.seek(0)
+        with naming(self._path):
+            self._spool.seek(0)
         merged = heapq.merge(sorted(others, key=_start), map(json.loads, self._spool), key=_start)
         with replacing(self._path) as file:
             head = json.dumps(metadata, indent=4).removesuffix("\n}")

@@ -54,6 +54,8 @@ class SendingGraph:
         if isinstance(self._sink, Transmitter):
             self.n_out = self._sink.poll()
         else:
-            self.n_out = self._sink.nitems_read(0)
+            n_taken = self._sink.nitems_read(0)
+            if not self._cancelled.is_set():  # from then on a socket throws its samples away
+                self.n_out = n_taken
             self._sink.check()
         return is_running

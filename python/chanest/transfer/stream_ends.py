@@ -11,7 +11,7 @@ import socket
 import struct
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any, BinaryIO, Protocol
 
 from ..errors import InputError
 from ..files import PathLike, naming, open_output
@@ -114,9 +114,15 @@ def open_stream_output(name: str) -> Iterator[Callable[[bytes], None]]:
         def write(datagram: bytes) -> None:
             nonlocal file
             with naming(name):
-                file = file or stack.enter_context(open_output(name))
+                if file is None:
+                    file = open_output(name)
+                    stack.callback(close, file)
                 file.write(datagram)
                 file.flush()
+
+        def close(opened: BinaryIO) -> None:
+            with naming(name):  # what a write has left in the buffer fails again
+                opened.close()
 
         def send(datagram: bytes) -> None:
             with naming(name):  # not connected, so that a player may start late
