@@ -3,9 +3,23 @@ cmake_minimum_required(VERSION 3.18)
 
 file(STRINGS python/chanest/__init__.py version_line REGEX "^__version__")
 string(REGEX MATCH "[0-9.]+" version "${version_line}")
-project(gr-chanest VERSION ${version} LANGUAGES CXX C
+project(gr-chanest VERSION ${version} LANGUAGES NONE
   DESCRIPTION "Channel and carrier estimators for OFDM links that move")
 
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  message(FATAL_ERROR "gr-chanest needs a C++17 compiler, and none works: apt install g++")
+endif()
+enable_language(CXX C)
+
+# pip builds for one environment, and the blocks only if that has GNU Radio.
+set(has_gnuradio ON)
+if(SKBUILD)
+  execute_process(COMMAND "${Python_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/tools/pip_metadata.py"
+                  OUTPUT_VARIABLE has_gnuradio OUTPUT_STRIP_TRAILING_WHITESPACE)
+endif()
+option(CHANEST_BLOCKS "Build the GNU Radio blocks, and not the NumPy API alone" ${has_gnuradio})
 option(CHANEST_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -27,7 +41,7 @@ endif()
 
 # GNU Radio belongs to one Python, which need not come first on PATH: that of an active conda
 # environment that has it, else the system's, else Homebrew's or the like.
-if(NOT PYTHON_EXECUTABLE)
+if(CHANEST_BLOCKS AND NOT PYTHON_EXECUTABLE)
   if(DEFINED ENV{CONDA_PREFIX})
     set(conda_python "$ENV{CONDA_PREFIX}/bin/python")
   endif()
@@ -41,10 +55,27 @@ if(NOT PYTHON_EXECUTABLE)
   endforeach()
 endif()
 
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
-find_package(Eigen3 3.3 REQUIRED NO_MODULE)
-find_library(FFTW3F_LIBRARY fftw3f REQUIRED)
-include(cmake/MatchingPybind11.cmake)
+find_package(Eigen3 3.3 QUIET NO_MODULE)
+find_path(FFTW_INCLUDE_DIR fftw3.h)
+find_library(FFTW3F_LIBRARY fftw3f)
+if(NOT Eigen3_FOUND)
+  list(APPEND missing "Eigen 3.3 or later (apt install libeigen3-dev)")
+endif()
+if(NOT FFTW_INCLUDE_DIR OR NOT FFTW3F_LIBRARY)
+  list(APPEND missing "FFTW in single precision (apt install libfftw3-dev)")
+endif()
+if(missing)
+  list(JOIN missing " and " missing)
+  message(FATAL_ERROR "gr-chanest needs ${missing}.")
+endif()
+
+if(CHANEST_BLOCKS)
+  find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
+  include(cmake/MatchingPybind11.cmake)
+else()
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 CONFIG REQUIRED)
+endif()
 
 add_subdirectory(lib)
 add_subdirectory(python)

@@ -1,15 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB sources CONFIGURE_DEPENDS dsp/*/*.cc blocks/*.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS dsp/*.cc)
 add_library(gnuradio-chanest SHARED ${sources})
 
 target_include_directories(gnuradio-chanest
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
          $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_compile_features(gnuradio-chanest PUBLIC cxx_std_17)
-target_link_libraries(gnuradio-chanest
-  PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
-  PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-filter
-          ${FFTW3F_LIBRARY} Eigen3::Eigen)
+target_include_directories(gnuradio-chanest PRIVATE ${FFTW_INCLUDE_DIR})
+target_link_libraries(gnuradio-chanest PRIVATE ${FFTW3F_LIBRARY} Eigen3::Eigen)
+
+if(CHANEST_BLOCKS)
+  file(GLOB sources CONFIGURE_DEPENDS blocks/*.cc)
+  target_sources(gnuradio-chanest PRIVATE ${sources})
+  target_link_libraries(gnuradio-chanest
+    PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
+    PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-filter)
+endif()
 
 # These let loops vectorise. Unlike -ffast-math they keep NaN and infinity detectable.
 target_compile_options(gnuradio-chanest PRIVATE

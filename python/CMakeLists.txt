@@ -2,7 +2,11 @@
 file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_chanest NO_EXTRAS ${sources})
 target_link_libraries(_chanest PRIVATE gnuradio-chanest Eigen3::Eigen ${CMAKE_DL_LIBS})
-target_compile_definitions(_chanest PRIVATE ${CHANEST_PYBIND11_DEFINITIONS})
+if(CHANEST_BLOCKS)
+  file(GLOB sources CONFIGURE_DEPENDS bindings/blocks/*.cc)
+  target_sources(_chanest PRIVATE ${sources})
+  target_compile_definitions(_chanest PRIVATE CHANEST_BLOCKS ${CHANEST_PYBIND11_DEFINITIONS})
+endif()
 # Bindings hold no hot loops, and -O1 halves their compile time.
 target_compile_options(_chanest PRIVATE -Wall -O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-psabi>)
 

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/bem_em_estimator.h>
 
-#include "blocks/burst_block.h"
-#include "blocks/channel_model_tag.h"
-#include "dsp/link/kalman_burst_receiver.h"
-#include "dsp/link/quick_synchronizer.h"
+#include "blocks/stage_tags.h"
+#include "dsp/waveforms/link/burst_decoder.h"
 
 namespace gr::chanest {
 namespace {
@@ -16,7 +14,8 @@ public:
         : gr::block("bem_em_estimator",
                     io_signature::make(1, 1, profile.symbol_len() * sizeof(gr_complex)),
                     io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex))),
-          d_memory(memory), d_is_quick(quick), d_layout(profile), d_quick(d_layout.grid())
+          d_remembers(memory && !quick), d_is_quick(quick),
+          d_quick(profile, { dsp::estimator_kind::wiener }), d_layout(d_quick.layout())
     {
     }
 
@@ -24,60 +23,57 @@ private:
     void restart() final
     {
         burst_block::restart();
-        d_synchronizer.reset();
+        d_memory = {};
     }
 
-    void process(burst_info& burst) override
+    void process(whole_burst& burst) override
     {
-        d_tags.clear();
-        if (!d_layout.describe(burst, 1)) {
-            output_placeholder();
+        burst_info& info = burst.info;
+        if (!d_layout.describe(info, 1)) {
+            output_placeholder(burst);
             return;
         }
-        for (const dsp::fading_model& model : d_is_quick ? presume(burst) : learn(burst)) {
-            d_tags.emplace_back(channel_model_key(), to_channel_model(model));
+        const auto samples = burst.input<gr_complex>(0);
+        const auto cells = burst.output<gr_complex>(0, info.n_symbols * d_layout.grid().width());
+        const bool is_easy = d_is_quick && d_quick.demodulate(samples, info, cells);
+        const dsp::channel_state& state = is_easy ? d_quick.last().state() : learn(samples, cells);
+        dsp::report(state, d_layout, info);
+        for (const dsp::channel_state::antenna& one : state.antennas) {
+            burst.add_tag(channel_model_key,
+                          to_pair(one.statistics.doppler, one.statistics.shapes));
+        }
+        if (d_is_quick) {
+            tag_samples(burst, state.frequency, is_easy);
+        }
+        for (int row = 0; row < info.n_symbols && is_easy; ++row) {
+            const auto items = cells.row(row, d_layout.grid().width());
+            const double cycles = state.rotation * (row % d_layout.grid().n_symbols());
+            dsp::shift_frequency(items.data(), dsp::phasor(-cycles), 0, items);
         }
     }
 
-    const std::vector<dsp::fading_model>& learn(burst_info& burst)
+    const dsp::channel_state& learn(dsp::span<const gr_complex> samples,
+                                    dsp::span<gr_complex> cells)
     {
-        if (!d_synchronizer || d_synchronizer->n_antennas() != burst.n_antennas()) {
-            d_synchronizer.emplace(d_layout.grid(), burst.n_antennas(), d_memory);
+        const std::size_t n_antennas = samples.size() / d_layout.grid().n_samples();
+        if (!d_synchronizer || d_memory.antennas.size() != n_antennas) {
+            d_synchronizer.emplace(d_layout.grid(), n_antennas);
+            d_memory.antennas.assign(n_antennas, {});
         }
-        const dsp::synchronized_frame& frame =
-            d_synchronizer->synchronize(d_layout.grid(), input<gr_complex>(0));
-        std::copy(frame.cells.begin(), frame.cells.end(),
-                  output<gr_complex>(0, burst.n_symbols).begin());
-        dsp::report_frame(frame, d_layout, burst);
-        return frame.statistics;
-    }
-
-    const std::vector<dsp::fading_model>& presume(burst_info& burst)
-    {
-        const double frequency = d_quick.synchronize(d_layout, burst, input<gr_complex>(0),
-                                                     output<gr_complex>(0, burst.n_symbols));
-        burst.cfo_hz += frequency * d_layout.format().parameters().sample_rate;
-        const bool is_safe =
-            d_layout.fields().scheme.is_safe_at(burst.snr_db) && d_quick.is_offset_sure();
-        d_tags.emplace_back(burst_samples_key(),
-                            to_burst_samples(input<gr_complex>(0), frequency, is_safe));
-        return d_quick.statistics();
-    }
-
-    void tag_burst(const burst_info& burst, std::uint64_t offset) override
-    {
-        burst_block::tag_burst(burst, offset);
-        for (const auto& [key, value] : d_tags) {
-            add_item_tag(0, offset, key, value);
+        const dsp::channel_state& state =
+            d_synchronizer->synchronize(d_layout.grid(), samples, d_memory, cells);
+        if (d_remembers) { // but not the offset, which burst_sync has found anew
+            d_memory.antennas = state.antennas;
         }
+        return state;
     }
 
-    const bool d_memory;
+    const bool d_remembers;
     const bool d_is_quick;
-    dsp::burst_grid d_layout;
+    dsp::burst_decoder d_quick;
+    dsp::burst_grid& d_layout;
     std::optional<dsp::frame_synchronizer> d_synchronizer;
-    dsp::quick_synchronizer d_quick;
-    std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_tags;
+    dsp::channel_state d_memory;
 };
 
 } // namespace

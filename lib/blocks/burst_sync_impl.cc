@@ -4,7 +4,7 @@
 #include "blocks/burst_tag.h"
 #include "blocks/radio_tags.h"
 #include "blocks/stream_block.h"
-#include "dsp/link/burst_synchronizer.h"
+#include "dsp/waveforms/link/burst_synchronizer.h"
 
 namespace gr::chanest {
 namespace {

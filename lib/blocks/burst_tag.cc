@@ -166,21 +166,4 @@ burst_info from_tag_value(const pmt::pmt_t& value)
     return burst;
 }
 
-std::int64_t payload_digest(dsp::span<const dsp::cfloat> symbols, dsp::span<const float> sinr)
-{
-    // Each word times its own multiple of the golden ratio. Unlike std::hash, that vectorises.
-    const auto hash = [](const float* items, std::size_t count) {
-        std::uint64_t sum = 0;
-        std::uint32_t factor = 0;
-        for (std::size_t i = 0; i < count; i++) {
-            sum += std::uint64_t{ __builtin_bit_cast(std::uint32_t, items[i]) } *
-                   (factor += 0x9e3779b9);
-        }
-        return sum;
-    };
-    const std::uint64_t both = hash(dsp::as_floats(symbols.data()), 2 * symbols.size()) +
-                               3 * hash(sinr.data(), sinr.size());
-    return both % std::numeric_limits<std::int32_t>::max() + 1;
-}
-
 } // namespace gr::chanest

@@ -26,7 +26,4 @@ pmt::pmt_t to_metadata(const burst_info& burst);
 /// the wrong type, keep their defaults.
 burst_info from_tag_value(const pmt::pmt_t& value);
 
-/// burst_info::payload_digest for these streams. It is never zero, and fits 31 bits.
-std::int64_t payload_digest(dsp::span<const dsp::cfloat> symbols, dsp::span<const float> sinr);
-
 } // namespace gr::chanest

@@ -2,8 +2,8 @@
 #include <gnuradio/chanest/cyclic_cfo_estimator.h>
 
 #include "blocks/stream_block.h"
-#include "dsp/cyclic/carrier_remover.h"
-#include "dsp/cyclic/carrier_tracker.h"
+#include "dsp/carrier/carrier_remover.h"
+#include "dsp/carrier/carrier_tracker.h"
 
 #include <gnuradio/io_signature.h>
 

@@ -4,7 +4,7 @@
 
 #include "blocks/burst_block.h"
 #include "blocks/radio_tags.h"
-#include "dsp/link/burst_modulator.h"
+#include "dsp/waveforms/link/burst_modulator.h"
 
 namespace gr::chanest {
 namespace {
@@ -21,25 +21,23 @@ public:
     }
 
 private:
-    void process(burst_info& burst) override
+    void process(whole_burst& burst) override
     {
-        if (burst.n_symbols <= static_cast<int>(d_modulator.format().header_symbols().size())) {
-            return;
+        if (burst.info.n_symbols > static_cast<int>(d_modulator.format().header_symbols().size())) {
+            const int burst_len = d_modulator.burst_len(burst.info.n_symbols);
+            const auto samples = burst.output<gr_complex>(0, burst_len + d_gap);
+            d_modulator.modulate(burst.input<gr_complex>(0), samples.subspan(0, burst_len));
         }
-        const int burst_len = d_modulator.burst_len(burst.n_symbols);
-        const auto samples = output<gr_complex>(0, burst_len + d_gap);
-        d_modulator.modulate(input<gr_complex>(0), samples.subspan(0, burst_len));
-        std::fill(samples.begin() + burst_len, samples.end(), 0);
     }
 
-    void tag_burst(const burst_info& burst, std::uint64_t offset) override
+    void tag_burst(whole_burst& burst) override
     {
-        tag_outputs(offset, radio_key().tx_sob, pmt::PMT_T);
-        tag_outputs(offset, radio_key().packet_len, pmt::from_long(burst.n_symbols));
-        if (burst.tx_time) {
-            tag_outputs(offset, radio_key().tx_time, timestamp_to_pmt(*burst.tx_time));
+        burst.add_tag(radio_key().tx_sob, pmt::PMT_T);
+        burst.add_tag(radio_key().packet_len, pmt::from_long(burst.info.n_symbols));
+        if (burst.info.tx_time) {
+            burst.add_tag(radio_key().tx_time, timestamp_to_pmt(*burst.info.tx_time));
         }
-        tag_outputs(offset + burst.n_symbols - 1, radio_key().tx_eob, pmt::PMT_T);
+        burst.add_tag(radio_key().tx_eob, pmt::PMT_T, burst.info.n_symbols - 1);
     }
 
     dsp::burst_modulator d_modulator;

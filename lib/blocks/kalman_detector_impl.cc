@@ -1,84 +1,60 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/kalman_detector.h>
 
-#include "blocks/channel_model_tag.h"
-#include "blocks/detector_block.h"
-#include "dsp/link/kalman_burst_receiver.h"
-
-#include <algorithm>
-#include <cmath>
+#include "blocks/receiver_block.h"
+#include "blocks/stage_tags.h"
 
 namespace gr::chanest {
 namespace {
 
-class kalman_worker : public detector_block::worker
+/// What a "channel_model" tag says. Another estimator may have written it, so nothing is taken on
+/// trust. Without shapes, the receiver learns them.
+dsp::fading_model read_model(const pmt::pmt_t& value, double doppler, std::size_t width)
+{
+    constexpr double most_doppler = 0.5; // cycles a symbol: all that the symbol rate can show
+    std::vector<gr_complex> shapes;
+    if (pmt::is_pair(value) && pmt::is_real(pmt::car(value)) &&
+        pmt::is_c32vector(pmt::cdr(value))) {
+        doppler = pmt::to_double(pmt::car(value));
+        shapes = pmt::c32vector_elements(pmt::cdr(value));
+    }
+    if (shapes.size() % width != 0 || shapes.size() > width * width ||
+        !std::isfinite(dsp::mean_power(shapes))) {
+        shapes.clear();
+    }
+    return { shapes, doppler > 0 ? std::min(doppler, most_doppler) : 0 };
+}
+
+class kalman_detector_impl : public kalman_detector, public receiver_block
 {
 public:
-    kalman_worker(const profile& parameters, const dsp::kalman_burst_receiver::settings& wanted)
-        : d_receiver(parameters, wanted), d_layout(d_receiver.detector().layout())
-    {
-    }
-
-    dsp::burst_detector* detect(const whole_burst& given, burst_info& burst) override
-    {
-        if (!d_layout.describe(burst, 1)) {
-            return nullptr;
-        }
-        std::vector<dsp::fading_model> models(burst.n_antennas());
-        for (int a = 0; a < burst.n_antennas(); ++a) {
-            models[a] = read_statistics(given, a);
-        }
-        d_receiver.receive(given.input<gr_complex>(0), std::move(models), burst,
-                           read_burst_samples(given.tag(burst_samples_key()),
-                                              burst.n_antennas() * d_layout.grid().n_samples()));
-        return &d_receiver.detector();
-    }
-
-private:
-    /// What the tags say. Another estimator may have written them, so nothing is taken on trust.
-    dsp::fading_model read_statistics(const whole_burst& given, int antenna) const
-    {
-        constexpr double most_doppler = 0.5; // cycles a symbol: all that the symbol rate can show
-        dsp::fading_model statistics{ {}, given.info.doppler_hz / d_layout.symbol_rate() };
-        read_channel_model(given.tag(channel_model_key(), given.info.n_antennas() - 1 - antenna),
-                           statistics);
-        statistics.doppler =
-            statistics.doppler > 0 ? std::min(statistics.doppler, most_doppler) : 0;
-        const std::size_t width = d_layout.grid().width();
-        const std::size_t size = statistics.shapes.size();
-        if (size % width != 0 || size > width * width ||
-            !std::isfinite(dsp::mean_power(statistics.shapes))) {
-            statistics.shapes.clear();
-        }
-        return statistics;
-    }
-
-    dsp::kalman_burst_receiver d_receiver;
-    dsp::burst_grid& d_layout;
-};
-
-class kalman_detector_impl : public kalman_detector, public detector_block
-{
-public:
-    kalman_detector_impl(const chanest::profile& profile,
-                         const dsp::kalman_burst_receiver::settings& wanted, int threads)
+    kalman_detector_impl(const chanest::profile& profile, const dsp::receiver_settings& settings,
+                         bool code_aided, int threads)
         : gr::block("kalman_detector",
                     io_signature::make(1, 1, profile.n_occupied * sizeof(gr_complex)),
-                    io_signature::make3(2, 3, profile.n_data() * sizeof(gr_complex),
-                                        profile.n_data() * sizeof(float),
-                                        profile.n_occupied * sizeof(gr_complex))),
-          detector_block(threads), d_profile(profile), d_settings(wanted)
+                    payload_ports(profile, 2, 3)),
+          receiver_block(profile, settings, code_aided, threads)
     {
     }
 
 private:
-    std::unique_ptr<worker> make_worker() const override
+    bool decode(dsp::burst_decoder& decoder, whole_burst& burst) const override
     {
-        return std::make_unique<kalman_worker>(d_profile, d_settings);
+        dsp::burst_grid& layout = decoder.layout();
+        if (!layout.describe(burst.info, 1)) {
+            return false;
+        }
+        dsp::channel_state known = dsp::state_of(burst.info, layout);
+        for (int a = 0, n_later = burst.info.n_antennas(); n_later-- > 0; ++a) {
+            known.antennas[a].statistics =
+                read_model(burst.tag(channel_model_key, n_later),
+                           burst.info.doppler_hz / layout.symbol_rate(), layout.grid().width());
+        }
+        known.doppler = known.antennas[known.best_antenna()].statistics.doppler;
+        decoder.decode({ layout.grid(), burst.input<gr_complex>(0), nullptr, true }, known,
+                       burst.info);
+        return true;
     }
-
-    const chanest::profile d_profile;
-    const dsp::kalman_burst_receiver::settings d_settings;
 };
 
 } // namespace
@@ -88,9 +64,10 @@ kalman_detector::sptr kalman_detector::make(const chanest::profile& profile, int
 {
     profile.validate();
     dsp::require(profile.waveform == "cp", "profile must have the 'cp' waveform, as 'mobile' does");
-    dsp::require(max_passes >= 1 && max_passes <= 64, "max_passes must be from 1 to 64");
-    const dsp::kalman_burst_receiver::settings wanted{ max_passes, one_tap, code_aided };
-    return gnuradio::make_block_sptr<kalman_detector_impl>(profile, wanted, threads);
+    const dsp::receiver_settings settings{ one_tap ? dsp::estimator_kind::linear
+                                                   : dsp::estimator_kind::kalman,
+                                           max_passes };
+    return gnuradio::make_block_sptr<kalman_detector_impl>(profile, settings, code_aided, threads);
 }
 
 } // namespace gr::chanest

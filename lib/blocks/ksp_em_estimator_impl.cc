@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/chanest/ksp_em_estimator.h>
 
-#include "blocks/burst_block.h"
-#include "blocks/channel_model_tag.h"
-#include "blocks/ksp_symbols_tag.h"
-#include "dsp/ksp/quick_ksp_receiver.h"
+#include "blocks/stage_tags.h"
+#include "dsp/waveforms/link/burst_decoder.h"
 
 namespace gr::chanest {
 namespace {
@@ -18,70 +16,67 @@ public:
                     io_signature::make3(3, 3, parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(float))),
-          d_receiver(parameters, iterations), d_uses_em(iterations > 0)
+          d_is_quick(quick && iterations > 0), d_quick(parameters, { dsp::estimator_kind::wiener }),
+          d_layout(d_quick.layout()), d_em(d_layout.grid(), iterations, false)
     {
-        if (quick && d_uses_em) {
-            d_quick.emplace(d_receiver.layout().format());
-        }
     }
 
 private:
-    void process(burst_info& burst) override
+    void process(whole_burst& burst) override
     {
-        d_samples = {};
-        d_removed_cfo_hz = burst.cfo_hz;
-        if (!d_receiver.layout().describe(burst, 0)) {
-            output_placeholder();
+        burst_info& info = burst.info;
+        if (!d_layout.describe(info, 0)) {
+            output_placeholder(burst);
             return;
         }
-        const auto symbols = input<gr_complex>(0);
-        const auto carriers = output<gr_complex>(0, burst.n_symbols);
-        const auto response = output<gr_complex>(1, burst.n_symbols);
-        const auto error_var = output<float>(2, burst.n_symbols);
-        const int n_antennas = burst.n_antennas();
-        if (d_quick && n_antennas == 1 &&
-            d_quick->receive(d_receiver.layout(), symbols, burst,
-                             { carriers, response, error_var })) {
-            const bool is_safe = d_receiver.layout().fields().scheme.is_safe_at(burst.snr_db);
-            d_samples = { burst_samples_key(), to_burst_samples(symbols, 0, is_safe) };
-            return;
+        const std::size_t n_cells = info.n_symbols * d_layout.grid().width();
+        const auto samples = burst.input<gr_complex>(0);
+        const auto carriers = burst.output<gr_complex>(0, n_cells);
+        const auto response = burst.output<gr_complex>(1, n_cells);
+        const auto error_var = burst.output<float>(2, n_cells);
+        dsp::channel_state state = dsp::state_of(info, d_layout);
+        if (d_is_quick && d_quick.demodulate(samples, info, carriers)) {
+            state = d_quick.last().state();
+            info.iterations = 0;
+            d_quick.last().result().write_response(0, 0, response);
+            d_quick.last().result().write_error_var(0, 0, error_var);
+            tag_samples(burst, 0, true);
+        } else {
+            d_em.demodulate(d_layout.grid(), samples, state, carriers);
+            state.doppler = d_em.found().fading.doppler;
+            info.iterations = d_em.found().iterations;
+            std::copy_n(d_em.response().data(), n_cells, response.begin());
+            std::copy_n(d_em.error_var().data(), n_cells, error_var.begin());
+            tag_em_inputs(burst, response[n_cells - 1]);
         }
-        const std::size_t n_cells = carriers.size() / n_antennas;
-        std::vector<dsp::ksp_estimator::source> sources;
-        std::vector<burst_info> measured(n_antennas, burst);
-        for (int a = 0; a < n_antennas; ++a) {
-            const auto own = symbols.row(a, symbols.size() / n_antennas);
-            measured[a].noise_var = burst.noise_var_of(a);
-            d_receiver.receive(
-                own, measured[a],
-                { carriers.row(a, n_cells), response.row(a, n_cells), error_var.row(a, n_cells) });
-            sources.push_back({ own, d_receiver.window() });
+        dsp::report(state, d_layout, info);
+        burst.add_tag(residual_cfo_key, pmt::from_double(state.rotation * d_layout.symbol_rate()));
+    }
+
+    /// Writes "ksp_symbols": the estimate's last cell, and each antenna's tap window and samples.
+    /// It is for users, and no block reads it.
+    void tag_em_inputs(whole_burst& burst, gr_complex last_cell) const
+    {
+        const std::size_t count = d_layout.grid().n_samples();
+        const pmt::pmt_t value =
+            pmt::make_vector(1 + 2 * d_em.windows().size(), pmt::from_complex(last_cell));
+        for (std::size_t a = 0; a < d_em.windows().size(); ++a) {
+            const auto [first, n_taps, mean_delay, filtered] = d_em.windows()[a];
+            const std::vector<double> fields{ 1.0 * first, 1.0 * n_taps, mean_delay,
+                                              1.0 * filtered };
+            pmt::vector_set(value, 1 + 2 * a, pmt::init_f64vector(fields.size(), fields));
+            pmt::vector_set(value, 2 + 2 * a,
+                            pmt::init_c32vector(count, &burst.input<gr_complex>(0)[a * count]));
         }
-        burst = *std::max_element(measured.begin(), measured.end(),
-                                  [](const auto& a, const auto& b) { return a.snr_db < b.snr_db; });
-        for (int a = 0; a < n_antennas; ++a) {
-            burst.set_antenna(a, measured[a].snr_db, measured[a].noise_var);
-        }
-        if (d_uses_em) {
-            d_samples = { ksp_symbols_key(), to_ksp_symbols(sources, response) };
+        if (d_em.iterates()) {
+            burst.add_tag(pmt::mp("ksp_symbols"), value);
         }
     }
 
-    void tag_burst(const burst_info& burst, std::uint64_t offset) override
-    {
-        burst_block::tag_burst(burst, offset);
-        add_item_tag(0, offset, residual_cfo_key(),
-                     pmt::from_double(burst.cfo_hz - d_removed_cfo_hz));
-        if (d_samples.first) {
-            add_item_tag(0, offset, d_samples.first, d_samples.second);
-        }
-    }
-
-    dsp::ksp_receiver d_receiver;
-    const bool d_uses_em;
-    std::optional<dsp::quick_ksp_receiver> d_quick;
-    std::pair<pmt::pmt_t, pmt::pmt_t> d_samples; ///< the tag with which EM can go on
-    double d_removed_cfo_hz = 0;
+    const bool d_is_quick;
+    dsp::burst_decoder d_quick;
+    dsp::burst_grid& d_layout;
+    dsp::ksp_estimator d_em;
 };
 
 } // namespace
@@ -90,6 +85,8 @@ ksp_em_estimator::sptr ksp_em_estimator::make(const chanest::profile& profile, i
                                               bool quick)
 {
     profile.validate();
+    dsp::require(profile.waveform == "ksp",
+                 "ksp_em_estimator needs a profile whose waveform is 'ksp'");
     return gnuradio::make_block_sptr<ksp_em_estimator_impl>(profile, iterations, quick);
 }
 

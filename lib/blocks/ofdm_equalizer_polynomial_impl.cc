@@ -2,7 +2,7 @@
 #include <gnuradio/chanest/ofdm_equalizer_polynomial.h>
 
 #include "blocks/constellation_points.h"
-#include "dsp/receiver/frame_equalizer.h"
+#include "dsp/waveforms/stock/frame_equalizer.h"
 
 #include <algorithm>
 

@@ -4,8 +4,8 @@
 #include "blocks/burst_tag.h"
 #include "blocks/radio_tags.h"
 #include "blocks/resumable_block.h"
-#include "dsp/link/header_codec.h"
-#include "dsp/link/packet_codec.h"
+#include "dsp/waveforms/link/header_codec.h"
+#include "dsp/waveforms/link/packet_codec.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/resumable_block.h"
 
+#include "dsp/common/fft.h"
+
+#include <gnuradio/fft/fft.h>
+
 #include <gnuradio/block_detail.h>
 
 #include <boost/thread/thread.hpp>
@@ -12,23 +16,29 @@
 #include <utility>
 
 namespace gr::chanest {
-namespace {
 
-pmt::pmt_t lock_port_of(const basic_block& block) { return pmt::mp("lock_" + block.symbol_name()); }
+// Before any block or call can make a transform.
+const bool shares_fftw_lock = (dsp::fft::planner_lock = &gr::fft::planner::mutex()) != nullptr;
 
-} // namespace
+resumable_block::resumable_block() { set_tag_propagation_policy(TPP_DONT); }
 
-void tell_lock_from_stop(hier_block2& outer, const basic_block_sptr& inner)
+void resumable_block::tell_lock_from_stop(const hier_block2_sptr& outer)
 {
-    const pmt::pmt_t port = lock_port_of(*inner);
-    inner->message_port_register_out(port);
-    inner->message_port_register_in(port);
-    outer.msg_connect(inner, port, inner, port);
-}
-
-resumable_block::resumable_block() : d_lock_port(lock_port_of(*this))
-{
-    set_tag_propagation_policy(TPP_DONT);
+    const pmt::pmt_t port = pmt::mp("lock");
+    const basic_block_sptr self = to_basic_block();
+    if (!has_msg_port(port)) {
+        message_port_register_out(port);
+        message_port_register_in(port);
+    } else if (const hier_block2_sptr old = d_outer.lock(); old && !d_next_token.expired()) {
+        old->msg_disconnect(self, port, self, port);
+    }
+    d_outer = outer;
+    if (outer) {
+        const auto token = std::make_shared<pmt::pmt_t>(port);
+        d_next_token = token;
+        message_port_sub(port, pmt::cons(alias_pmt(), port)); // or the token would be stored here
+        outer->msg_connect(self, port, self, pmt::pmt_t(token, port.get()));
+    }
 }
 
 void resumable_block::use_large_buffers()
@@ -59,6 +69,11 @@ bool resumable_block::check_topology(int ninputs, int /*noutputs*/)
         if (d_max_output_buffer == d_allocated_max_buffers) {
             d_max_output_buffer = d_requested_max_buffers;
         }
+    }
+    if (const hier_block2_sptr outer = d_outer.lock()) { // its edges have just been copied
+        const std::scoped_lock lock(d_state_mutex);
+        d_token = d_next_token;
+        tell_lock_from_stop(outer);
     }
     d_requested_max_buffers = d_max_output_buffer;
     d_saved_inputs.resize(ninputs);
@@ -93,10 +108,11 @@ bool resumable_block::start()
 {
     d_has_run = true;
     d_allocated_max_buffers = d_max_output_buffer;
-    d_lock_port_owners = has_msg_port(d_lock_port) ? d_lock_port.use_count() : 0;
     d_stopped = false;
     if (d_ended.exchange(false)) {
         restart();
+        const std::scoped_lock lock(d_state_mutex);
+        d_failure = nullptr;
     }
     on_start(std::exchange(d_last_detail, detail()).lock() == detail());
 
@@ -133,9 +149,15 @@ bool resumable_block::stop()
 
 bool resumable_block::has_stopped() const
 {
-    constexpr long owners_in_an_edge = 2;
-    return d_stopped && (d_ended || d_lock_port_owners == 0 ||
-                         d_lock_port.use_count() <= d_lock_port_owners - owners_in_an_edge);
+    const std::scoped_lock lock(d_state_mutex);
+    return d_stopped && (d_ended || d_token.expired());
+}
+
+void resumable_block::rethrow_failure() const
+{
+    if (const std::scoped_lock lock(d_state_mutex); d_failure) {
+        std::rethrow_exception(d_failure);
+    }
 }
 
 bool resumable_block::may_wait() const
@@ -170,9 +192,13 @@ int resumable_block::general_work(int noutput_items, gr_vector_int& ninput_items
     d_call.room = noutput_items;
     try {
         return call_work(ninput_items, input_items);
-    } catch (const std::exception&) {
-        d_ended = true; // the thread ends, and that is no pause
-        throw;
+    } catch (const std::exception& error) {
+        // GNU Radio would end this thread alone, and leave the other blocks to wait for ever.
+        const bool is_memory = dynamic_cast<const std::bad_alloc*>(&error) != nullptr;
+        d_logger->error("the stream ends here: {}", is_memory ? "out of memory" : error.what());
+        const std::scoped_lock lock(d_state_mutex);
+        d_failure = std::current_exception();
+        return WORK_DONE;
     }
 }
 

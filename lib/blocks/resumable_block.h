@@ -26,6 +26,19 @@ public:
                      gr_vector_const_void_star& input_items,
                      gr_vector_void_star& output_items) final;
 
+    /// Makes has_stopped() false while the flowgraph is locked. The block lies within `outer`.
+    ///
+    /// GNU Radio stops a block in the same way for lock() and for stop(), but only stop() destroys
+    /// the flattened flowgraph. So that is given a token to own, which nothing else can reach: the
+    /// name of a port, in an idle message edge from the block to itself. No `outer` ends this.
+    void tell_lock_from_stop(const hier_block2_sptr& outer);
+    /// Whether the block has ended or been stopped. For any thread.
+    bool has_stopped() const;
+    /// After that: throws what ended it, if anything did.
+    void rethrow_failure() const;
+    /// False while another thread waits for this one to start or to stop.
+    bool may_wait() const;
+
 protected:
     struct work_call {
         gr_vector_const_void_star inputs;
@@ -50,10 +63,6 @@ protected:
 
     /// Whether the last item that some input will ever get has been consumed.
     bool input_ended() const;
-    /// Whether the block has ended or been stopped. See tell_lock_from_stop(). For any thread.
-    bool has_stopped() const;
-    /// False while another thread waits for this one to start or to stop.
-    bool may_wait() const;
     /// Asks for output buffers of about a megabyte. Threads then wake once for many bursts, which
     /// GNU Radio's default of 64 kB does not allow.
     void use_large_buffers();
@@ -73,15 +82,11 @@ private:
     bool d_starting = false;
     std::atomic<bool> d_stopped = false;
     std::atomic<bool> d_ended = false;
-    const pmt::pmt_t d_lock_port;
-    std::atomic<long> d_lock_port_owners = 0; ///< while it runs; zero without that port
+    std::weak_ptr<hier_block2> d_outer;
+    std::weak_ptr<void> d_next_token; ///< for the flowgraph that is flattened next
+    mutable std::mutex d_state_mutex; ///< for the two below
+    std::weak_ptr<void> d_token;
+    std::exception_ptr d_failure;
 };
-
-/// Makes has_stopped() of `inner`, a block within `outer`, false while the flowgraph is locked.
-///
-/// GNU Radio stops a block in the same way for lock() and for stop(). But only stop() frees the
-/// flattened flowgraph, and with it each edge's references to the names of its ports. So the block
-/// gets an idle message edge to itself, whose port's name nothing else uses.
-void tell_lock_from_stop(hier_block2& outer, const basic_block_sptr& inner);
 
 } // namespace gr::chanest

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/radio_tags.h"
 #include "blocks/stream_block.h"
-#include "dsp/stock/stock_receiver.h"
+#include "dsp/waveforms/stock/stock_finder.h"
 
 #include <gnuradio/chanest/stock_ofdm_receiver.h>
 #include <gnuradio/io_signature.h>
@@ -35,7 +35,7 @@ public:
 private:
     void begin_stream() final
     {
-        d_receiver = std::make_unique<dsp::stock_receiver>(d_parameters, d_repair_tries);
+        d_receiver = std::make_unique<dsp::stock_finder>(d_parameters, d_repair_tries);
         d_unsent = {};
         d_waiting_tags.clear();
         d_timeline = radio_timeline();
@@ -88,7 +88,7 @@ private:
         }
     }
 
-    void tag_packet(const dsp::stock_receiver::burst& burst)
+    void tag_packet(const dsp::stock_finder::burst& burst)
     {
         const long shift = 2 * std::lround(burst.cfo_carriers / 2);
         tag_output(n_pulled(), d_length_key, pmt::from_long(long(d_unsent.size())));
@@ -110,7 +110,7 @@ private:
         }
     }
 
-    void report(const dsp::stock_receiver::burst& burst)
+    void report(const dsp::stock_finder::burst& burst)
     {
         const bool delivered = !burst.payload.bytes.empty();
         const std::lock_guard lock(d_counts_mutex);
@@ -146,7 +146,7 @@ private:
     const pmt::pmt_t d_number_key;
     const pmt::pmt_t d_offset_key = pmt::intern("ofdm_sync_carr_offset");
 
-    std::unique_ptr<dsp::stock_receiver> d_receiver;
+    std::unique_ptr<dsp::stock_finder> d_receiver;
     dsp::span<const std::uint8_t> d_unsent;
     std::deque<tag_t> d_waiting_tags;
     radio_timeline d_timeline;

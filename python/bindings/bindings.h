@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/common/interruption.h"
 #include "dsp/grid/cell_array.h"
 
 #include <pybind11/complex.h>
@@ -8,19 +9,12 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-namespace gr {
-class basic_block;
-class block;
-} // namespace gr
-
-namespace py = pybind11;
-using namespace pybind11::literals;
+#include <chrono>
 
 namespace gr::chanest::python {
 
-/// The Python class of a block that derives from gr::block.
-template <class Block>
-using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+namespace py = pybind11;
+using namespace pybind11::literals;
 
 /// A NumPy argument, converted to contiguous T if it is anything else.
 template <class T>
@@ -44,18 +38,48 @@ array<T> to_array(const dsp::cell_array<T>& cells)
     return array<T>({ cells.n_antennas(), cells.n_symbols(), cells.width() }, cells.data());
 }
 
+/// Lets other Python threads run for its lifetime, and Ctrl-C end the computation.
+class interruptible
+{
+public:
+    interruptible()
+    {
+        dsp::interruption_check = [due = clock::now() + interval]() mutable {
+            if (clock::now() > due) {
+                const py::gil_scoped_acquire acquire;
+                if (PyErr_CheckSignals() != 0) {
+                    throw py::error_already_set();
+                }
+                due = clock::now() + interval;
+            }
+        };
+    }
+    ~interruptible() { dsp::interruption_check = d_outer; }
+
+    /// Quick to the eye, and long beside the 5 ms that another thread may keep the GIL.
+    static constexpr std::chrono::milliseconds interval{ 100 };
+
+private:
+    using clock = std::chrono::steady_clock;
+
+    const py::gil_scoped_release d_release;
+    const std::function<void()> d_outer = dsp::interruption_check;
+};
+
 // One function a subject. Public classes go into `module`. `kernels` takes the plain functions
 // behind the NumPy API, which the Python package wraps and users do not call.
 void bind_link(py::module& module, py::module& kernels);
 void bind_code(py::module& module, py::module& kernels);
-void bind_rates(py::module& module, py::module& kernels);
 void bind_channel(py::module& module, py::module& kernels);
 void bind_front(py::module& module, py::module& kernels);
 void bind_ksp(py::module& module, py::module& kernels);
 void bind_cyclic(py::module& module, py::module& kernels);
 void bind_polynomial(py::module& module, py::module& kernels);
-void bind_stock_ofdm(py::module& module, py::module& kernels);
 void bind_grid(py::module& module, py::module& kernels);
 void bind_mobile(py::module& module, py::module& kernels);
+// Those in blocks/ are built only with GNU Radio.
+void bind_link_blocks(py::module& module, py::module& kernels);
+void bind_ofdm_blocks(py::module& module, py::module& kernels);
+void bind_stream_blocks(py::module& module, py::module& kernels);
 
 } // namespace gr::chanest::python

@@ -1,34 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-#include "dsp/cyclic/carrier_remover.h"
-#include "dsp/cyclic/carrier_tracker.h"
-#include "dsp/cyclic/cyclic_estimate.h"
-
-#include <gnuradio/chanest/cyclic_cfo_estimator.h>
+#include "dsp/carrier/carrier_remover.h"
+#include "dsp/carrier/carrier_tracker.h"
+#include "dsp/estimators/cyclic/cyclic_estimate.h"
 
 namespace gr::chanest::python {
 
 namespace {
 
 using carrier_estimates = std::vector<dsp::carrier_estimate>;
-
-void bind_cyclic_block(py::module& module)
-{
-    using block = cyclic_cfo_estimator;
-    py::class_<block, gr::block, gr::basic_block, block::sptr>(
-        module, "cyclic_cfo_estimator",
-        "Finds the carrier of a BPSK or other noncircular signal, and moves it to zero.\n\n"
-        "Four times a window it adds the tags cfo_hz and cfo_locked, and sends a dictionary\n"
-        "to the port 'estimate'. It holds the last lock through silence.")
-        .def(py::init(&block::make), "sample_rate"_a, "window_s"_a = py::none(),
-             "max_cfo_hz"_a = py::none(), "max_drift_hz_per_s"_a = py::none(),
-             "max_lag"_a = py::none(),
-             "By default the window is 0.2 s, the whole band is searched, drift may reach\n"
-             "8 / window_s**2, and the lags are chosen from the data.")
-        .def("cfo_hz", &block::cfo_hz, "The last locked estimate, or 0 if there has been none.")
-        .def("locked", &block::locked, "Whether the latest window held a noncircular signal.");
-}
 
 py::dict cyclic_cfo_kernel(const array<dsp::cfloat>& samples, std::optional<int> max_lag,
                            int padding, bool remove_tones)
@@ -104,9 +85,8 @@ void bind_carrier_tracking(py::module& kernels)
 
 } // namespace
 
-void bind_cyclic(py::module& module, py::module& kernels)
+void bind_cyclic(py::module& /*module*/, py::module& kernels)
 {
-    bind_cyclic_block(module);
     bind_carrier_tracking(kernels);
     kernels.def("cyclic_cfo", &cyclic_cfo_kernel, "samples"_a, "max_lag"_a, "padding"_a,
                 "remove_tones"_a, "The fields of estimators.cyclic_cfo's result.");

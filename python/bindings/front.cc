@@ -4,8 +4,6 @@
 #include "dsp/front/repetition_detector.h"
 #include "dsp/front/stream_cleaner.h"
 
-#include <gnuradio/chanest/front_end.h>
-
 namespace gr::chanest::python {
 namespace {
 
@@ -53,13 +51,8 @@ private:
 
 } // namespace
 
-void bind_front(py::module& module, py::module& kernels)
+void bind_front(py::module& /*module*/, py::module& kernels)
 {
-    block_class<front_end>(module, "front_end",
-                           "Takes NaN, DC, tones, narrow interferers and impulses out of a stream.")
-        .def(py::init(&front_end::make), "bandwidth"_a = 0.8, "remove_dc"_a = true,
-             "remove_narrowband"_a = true, "remove_impulses"_a = true);
-
     py::class_<array_cleaner>(kernels, "stream_cleaner", "The front end, on one stream of arrays.")
         .def(py::init<double, bool, bool, bool>(), "bandwidth"_a, "dc"_a, "narrowband"_a,
              "impulses"_a)

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-#include <gnuradio/chanest/grid_receiver.h>
-
-#include "dsp/link/burst_detector.h"
-#include "dsp/receiver/frame_receiver.h"
+#include "dsp/receiver/receiver.h"
+#include "dsp/waveforms/link/burst_decoder.h"
 
 namespace gr::chanest::python {
 namespace {
@@ -54,12 +52,14 @@ py::dict receive_grid(const dsp::resource_grid& grid, const array<dsp::cfloat>& 
                       const py::object& estimator, std::optional<double> frequency, int max_passes)
 {
     const int n_antennas = samples.shape(0);
-    const auto receiver =
-        py::isinstance<py::str>(estimator)
-            ? std::make_unique<dsp::frame_receiver>(grid, n_antennas, estimator.cast<std::string>())
-            : std::make_unique<dsp::frame_receiver>(grid, n_antennas,
-                                                    std::make_unique<python_estimator>(estimator));
-    dsp::iterative_receiver& result = receiver->result();
+    python_estimator own(estimator);
+    dsp::receiver_settings settings{ dsp::estimator_kind::external, max_passes, n_antennas };
+    if (py::isinstance<py::str>(estimator)) {
+        settings.estimator = dsp::parse_estimator(estimator.cast<std::string>());
+    } else {
+        settings.external = &own;
+    }
+    dsp::receiver receiver(grid, settings);
     array<dsp::cfloat> response({ n_antennas, grid.n_symbols(), grid.width() });
     array<float> error_var({ n_antennas, grid.n_symbols(), grid.width() });
     const dsp::span<dsp::cfloat> responses(response.mutable_data(), response.size());
@@ -67,9 +67,9 @@ py::dict receive_grid(const dsp::resource_grid& grid, const array<dsp::cfloat>& 
     std::vector<float> noise_var;
     dsp::span<const float> soft_bits;
     {
-        const py::gil_scoped_release release;
-        receiver->synchronize(grid, view(samples), frequency);
-        receiver->detect(grid, max_passes);
+        const interruptible meanwhile;
+        receiver.receive({ grid, view(samples), nullptr, false, frequency });
+        dsp::detection_loop& result = receiver.result();
         const std::size_t n_cells = responses.size() / n_antennas;
         for (int a = 0; a < n_antennas; a++) {
             result.write_response(a, 0, responses.row(a, n_cells));
@@ -78,14 +78,14 @@ py::dict receive_grid(const dsp::resource_grid& grid, const array<dsp::cfloat>& 
         }
         soft_bits = result.soft_bits(grid);
     }
+    const dsp::detection_loop& result = receiver.result();
     return py::dict("symbols"_a = to_array(result.equalized().symbols),
                     "sinr"_a = to_array(result.equalized().sinr),
                     "soft_bits"_a = array<float>(soft_bits.size(), soft_bits.data()),
                     "response"_a = response, "error_var"_a = error_var,
-                    "noise_var"_a = to_array(noise_var),
-                    "frequency"_a = receiver->frame().frequency,
-                    "timing_shift"_a = receiver->frame().timing_shift,
-                    "doppler"_a = receiver->doppler(grid), "passes"_a = result.n_passes());
+                    "noise_var"_a = to_array(noise_var), "frequency"_a = receiver.state().frequency,
+                    "timing_shift"_a = receiver.state().timing_shift,
+                    "doppler"_a = receiver.state().doppler, "passes"_a = result.n_passes());
 }
 
 /// One burst of the link after the FFT, with a Python estimator. Returns its packet, which is empty
@@ -99,48 +99,28 @@ py::tuple detect_burst(const profile& parameters, const array<dsp::cfloat>& cell
     burst.length = length;
     burst.mcs = mcs;
     burst.noise_var = noise_var;
-    dsp::burst_detector detector(parameters);
-    dsp::burst_grid& layout = detector.layout();
-    dsp::require(layout.describe(burst, 1), "cells, length and mcs describe no burst");
     python_estimator estimator(function);
-    dsp::burst_detector::conditions given;
-    given.doppler = doppler_hz / layout.symbol_rate();
-    given.max_passes = max_passes;
-    detector.detect(view(cells), estimator, given, burst);
+    dsp::receiver_settings settings{ dsp::estimator_kind::external, max_passes };
+    settings.external = &estimator;
+    dsp::burst_decoder decoder(parameters, settings);
+    dsp::burst_grid& layout = decoder.layout();
+    dsp::require(layout.describe(burst, 1), "cells, length and mcs describe no burst");
+    dsp::channel_state known = dsp::state_of(burst, layout);
+    known.doppler = doppler_hz / layout.symbol_rate();
+    decoder.decode({ layout.grid(), view(cells), nullptr, true }, known, burst);
 
     std::vector<dsp::cfloat> symbols(layout.grid().n_data());
     std::vector<float> sinr(symbols.size());
     std::vector<dsp::cfloat> response(layout.n_payload() * parameters.n_occupied);
-    detector.write_payload(symbols, sinr);
-    detector.write_response(response);
+    decoder.write_payload(symbols, sinr, response);
     return py::make_tuple(py::bytes(std::string(burst.payload.begin(), burst.payload.end())),
                           to_array(symbols), to_array(response));
 }
 
 } // namespace
 
-void bind_grid(py::module& module, py::module& kernels)
+void bind_grid(py::module& /*module*/, py::module& kernels)
 {
-    using carrier_lists = std::vector<std::vector<int>>;
-    using symbol_lists = std::vector<std::vector<gr_complex>>;
-    block_class<grid_receiver>(
-        module, "grid_receiver",
-        "Receives tagged frames of any cyclic-prefix OFDM grid, one input for each antenna.\n\n"
-        "The lists are those of digital.ofdm_carrier_allocator_cvc, beside data of unit energy.\n"
-        "Outputs the data cells, their SINR and their soft bits. See estimators.receive_grid.")
-        .def(py::init([](int fft_len, const std::variant<int, std::vector<int>>& cp_len,
-                         const carrier_lists& occupied, const carrier_lists& pilots,
-                         const symbol_lists& values, const symbol_lists& sync_words, int bits,
-                         const std::string& key, int n_antennas, const std::string& estimator) {
-                 const int* one = std::get_if<int>(&cp_len);
-                 return grid_receiver::make(
-                     fft_len, one ? std::vector{ *one } : std::get<1>(cp_len), occupied, pilots,
-                     values, sync_words, bits, key, n_antennas, estimator);
-             }),
-             "fft_len"_a, "cp_len"_a, "occupied_carriers"_a, "pilot_carriers"_a = carrier_lists(),
-             "pilot_symbols"_a = symbol_lists(), "sync_words"_a = symbol_lists(), "bits"_a = 2,
-             "len_tag_key"_a = "frame_len", "n_antennas"_a = 1, "estimator"_a = "auto");
-
     kernels.def(
         "soft_bits", [](const array<dsp::cfloat>& symbols, const array<float>& sinr, int bits) {
             std::vector<float> llr(symbols.size() * bits);
@@ -153,8 +133,8 @@ void bind_grid(py::module& module, py::module& kernels)
     kernels.def("bits_per_symbol", [](const std::string& name) {
         return dsp::bits_per_symbol(dsp::parse_modulation(name));
     });
-    kernels.attr("MAX_ANTENNAS") = dsp::frame_receiver::max_antennas;
-    kernels.attr("DEFAULT_PASSES") = dsp::frame_receiver::default_passes;
+    kernels.attr("MAX_ANTENNAS") = dsp::receiver_settings::max_antennas;
+    kernels.attr("DEFAULT_PASSES") = dsp::receiver_settings::default_passes;
 }
 
 } // namespace gr::chanest::python

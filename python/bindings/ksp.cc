@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-#include <gnuradio/chanest/ksp_em_estimator.h>
-
 #include "dsp/common/vector_ops.h"
-#include "dsp/ksp/ksp_em.h"
-#include "dsp/ksp/ksp_pilot_estimator.h"
+#include "dsp/estimators/ksp/ksp_em.h"
+#include "dsp/estimators/ksp/ksp_pilot_estimator.h"
 
 namespace gr::chanest::python {
 namespace {
@@ -63,15 +61,6 @@ py::dict run_ksp_em(const array<dsp::cfloat>& r, const array<dsp::cfloat>& guard
 
 } // namespace
 
-void bind_ksp(py::module& module, py::module& kernels)
-{
-    block_class<ksp_em_estimator>(module, "ksp_em_estimator",
-                                  "Estimates each KSP-OFDM symbol's channel by EM. Gives the "
-                                  "carriers, the estimate and its error variance.")
-        .def(py::init(&ksp_em_estimator::make), "profile"_a, "iterations"_a = 10,
-             "quick"_a = false);
-
-    kernels.def("ksp_em", &run_ksp_em);
-}
+void bind_ksp(py::module& /*module*/, py::module& kernels) { kernels.def("ksp_em", &run_ksp_em); }
 
 } // namespace gr::chanest::python

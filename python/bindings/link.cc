@@ -1,17 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-#include <gnuradio/chanest/burst_sync.h>
-#include <gnuradio/chanest/cp_framer.h>
-#include <gnuradio/chanest/ksp_framer.h>
-#include <gnuradio/chanest/packet_decoder.h>
-#include <gnuradio/chanest/packet_encoder.h>
-
-#include <gnuradio/hier_block2.h>
-
-#include "blocks/resumable_block.h"
-#include "dsp/link/burst_grid.h"
-#include "dsp/link/packet_codec.h"
+#include "dsp/waveforms/link/burst_grid.h"
+#include "dsp/waveforms/link/packet_codec.h"
 
 #include <algorithm>
 #include <cmath>
@@ -115,131 +106,12 @@ void bind_profile(py::module& module)
     py::implicitly_convertible<py::str, profile>();
 }
 
-bool send_packet(packet_encoder& encoder, const py::buffer& packet)
-{
-    const std::string bytes = py::bytes(py::module::import("builtins").attr("bytes")(packet));
-    const std::vector<std::uint8_t> copy(bytes.begin(), bytes.end());
-    while (!encoder.stopped()) {
-        {
-            const py::gil_scoped_release release;
-            if (encoder.send(copy, 0.05)) {
-                return true;
-            }
-        }
-        if (PyErr_CheckSignals() != 0) {
-            throw py::error_already_set();
-        }
-    }
-    return false;
-}
-
-using taken_bursts = std::optional<std::vector<std::pair<py::dict, std::optional<py::bytes>>>>;
-
-template <class T>
-void set_field(py::dict& report, const py::str& key, const T& field)
-{
-    report[key] = field;
-}
-
-void set_field(py::dict& report, const py::str& key, const timestamp& time)
-{
-    report[key] = py::make_tuple(time.seconds, time.fraction);
-}
-
-template <class T>
-void set_field(py::dict& report, const py::str& key, const std::optional<T>& field)
-{
-    if (field) {
-        set_field(report, key, *field);
-    }
-}
-
-taken_bursts take_bursts(packet_decoder& decoder, double timeout_s)
-{
-    const auto bursts = [&] {
-        const py::gil_scoped_release release;
-        return decoder.take_estimated(timeout_s);
-    }();
-    if (!bursts) {
-        return std::nullopt;
-    }
-    std::vector<py::str> keys;
-    const burst_info blank;
-    for_each_reported(blank, [&](const char* name, const auto&) { keys.emplace_back(name); });
-
-    taken_bursts::value_type results;
-    for (const auto& [burst, channel, symbols] : *bursts) {
-        auto& [report, packet] = results.emplace_back();
-        auto key = keys.begin();
-        for_each_reported(burst, [&key, &fields = report](const char*, const auto& field) {
-            set_field(fields, *key++, field);
-        });
-        if (!channel.empty()) {
-            report["channel"] = to_array(channel).attr("reshape")(burst.n_symbols, -1);
-            report["symbols"] = to_array(symbols).attr("reshape")(burst.n_symbols, -1);
-        }
-        if (burst.crc_ok) {
-            packet = py::bytes(reinterpret_cast<const char*>(burst.payload.data()),
-                               burst.payload.size());
-        }
-    }
-    return results;
-}
-
-/// Makes a message port of `inner` a port of `outer`, under the same name. msg_connect() with
-/// `outer` itself would make it its own owner, and then its buffers would never be freed.
-void expose_message_port(hier_block2& outer, const basic_block_sptr& inner, const std::string& name,
-                         bool is_input)
-{
-    const basic_block_sptr unowned(basic_block_sptr(), &outer);
-    if (is_input) {
-        outer.message_port_register_hier_in(pmt::mp(name));
-        outer.msg_connect(unowned, name, inner, name);
-    } else {
-        outer.message_port_register_hier_out(pmt::mp(name));
-        outer.msg_connect(inner, name, unowned, name);
-    }
-}
-
 } // namespace
 
 void bind_link(py::module& module, py::module& kernels)
 {
-    kernels.def("expose_message_port", &expose_message_port, "outer"_a, "inner"_a, "name"_a,
-                "is_input"_a);
     kernels.def("mode_names", &dsp::mcs::names);
-    kernels.def("tell_lock_from_stop", &tell_lock_from_stop, "outer"_a, "inner"_a);
     bind_profile(module);
-
-    block_class<packet_encoder>(
-        module, "packet_encoder",
-        "PDUs on 'pdus' to the data carriers of header and payload symbols.")
-        .def(py::init(&packet_encoder::make), "profile"_a, "mcs"_a = "qpsk-1/2",
-             "max_in_flight"_a = 0)
-        .def("set_mcs", &packet_encoder::set_mcs, "mcs"_a, "Change the modulation and code rate.")
-        .def("send", &send_packet, "packet"_a,
-             "Queue a packet, waiting for room. Returns False if the flowgraph has stopped.")
-        .def("finish", &packet_encoder::finish, "End the stream once every packet is out.");
-
-    block_class<ksp_framer>(module, "ksp_framer", "Builds bursts of known-symbol-padding OFDM.")
-        .def(py::init(&ksp_framer::make), "profile"_a, "gap"_a = 400);
-
-    block_class<cp_framer>(module, "cp_framer", "Builds bursts of cyclic-prefix OFDM.")
-        .def(py::init(&cp_framer::make), "profile"_a, "gap"_a = 400);
-
-    block_class<burst_sync>(module, "burst_sync",
-                            "Finds bursts in a stream, and gives their symbols in step, on "
-                            "frequency and at unit level.")
-        .def(py::init(&burst_sync::make), "profile"_a, "wide_search"_a = true,
-             "readable_tags"_a = true, "antennas"_a = 1);
-
-    block_class<packet_decoder>(module, "packet_decoder",
-                                "Equalized symbols and their SINR to PDUs on 'pdus'. Every burst's "
-                                "measurements go to 'bursts'.")
-        .def(py::init(&packet_decoder::make), "profile"_a, "queue_len"_a = 0,
-             "channel_estimates"_a = false)
-        .def("take", &take_bursts, "timeout_s"_a = 0.1,
-             "The queued (measurements, packet or None) pairs, or None after the stream's end.");
 }
 
 } // namespace gr::chanest::python

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The whole transmitter and the whole receiver, each as one hierarchical block."""
 
-from typing import Any
+import contextlib
+import warnings
+from typing import Any, NamedTuple
 
 from gnuradio import gr
 
@@ -13,6 +15,7 @@ from .profiles import ProfileLike, load_profile
 MODES: tuple[str, ...] = tuple(_kernels.mode_names())
 
 _SHORT_BUFFER_SAMPLES = 4096  # about one burst of 200 bytes
+_MOST_EM_ITERATIONS = 100  # as ksp_em_estimator takes
 
 
 class link_tx(gr.hier_block2):
@@ -66,10 +69,18 @@ class link_tx(gr.hier_block2):
         self.encoder.finish()
 
 
+class _Stages(NamedTuple):
+    estimator: Any
+    equalizer: Any
+    decoder: _chanest.packet_decoder
+
+
 class link_rx(gr.hier_block2):
     """Samples to PDUs on the port "pdus". Every burst's measurements go to the port "bursts".
 
-    The stages are the attributes `sync`, `estimator`, `equalizer` and `decoder`.
+    It is two blocks: `sync` finds the bursts, and `detector` receives them. That has the outputs of
+    `kalman_detector`, to watch. Reading the attribute `estimator`, `equalizer` or `decoder` puts
+    those stage blocks in its place, from the next start or unlock of the flowgraph on.
 
     Args:
         profile: A profile, a built-in one's name, or a TOML file.
@@ -84,9 +95,9 @@ class link_rx(gr.hier_block2):
         channel_estimates: Add "channel" [symbol, carrier from -fft_len/2] and "symbols" [symbol,
             data carrier] to the measurements of each burst with a header. They are the first
             antenna's channel and the equalized payload; in a message, each is one flat vector.
-        quick: Try each burst with a rough channel estimate first, and refine that only if the CRC
-            fails. It is off with `channel_estimates`, and for the baselines.
-        threads: That share the bursts while those take several passes. Zero is one for each core.
+        quick: Try each burst with a Wiener estimate first, and refine that only if the CRC fails.
+            By default it is on, except with `channel_estimates` and for the baselines.
+        threads: That share the bursts that are waiting. Zero is one for each core.
     """
 
     def __init__(
@@ -102,40 +113,65 @@ class link_rx(gr.hier_block2):
         one_tap: bool = False,
         antennas: int = 1,
         channel_estimates: bool = False,
-        quick: bool = True,
+        quick: bool | None = None,
         threads: int = 0,
     ) -> None:
-        quick = quick and max_passes > 1 and not (one_tap or channel_estimates)
         self.profile = load_profile(profile)
         self.antennas = antennas
+        if not 0 <= em_iterations <= _MOST_EM_ITERATIONS:
+            raise ValueError(f"em_iterations must be from 0 to {_MOST_EM_ITERATIONS}")
+        is_ksp = self.profile.waveform == "ksp"
+        is_baseline = max_passes == 1 or (not (em_iterations and smooth) if is_ksp else one_tap)
+        can_be_quick = not (is_baseline or channel_estimates)
+        has_one_pass = max_passes == 1 or (em_iterations == 0 if is_ksp else one_tap)
+        for is_idle, message in (
+            (not is_ksp and em_iterations != 10, "em_iterations applies only to the ksp waveform"),
+            (not is_ksp and not smooth, "smooth applies only to the ksp waveform"),
+            (is_ksp and one_tap, "one_tap does not apply to the ksp waveform"),
+            (quick and not can_be_quick, "quick does not apply to baselines or channel_estimates"),
+            (has_one_pass and max_passes not in (1, 6), "max_passes does not apply to baselines"),
+            (has_one_pass and not code_aided, "code_aided does not apply to a single pass"),
+        ):
+            if is_idle:
+                warnings.warn(f"link_rx: {message}", stacklevel=2)
+        self._options: dict[str, Any] = {
+            "one_tap": one_tap,
+            "max_passes": max_passes,
+            "quick": can_be_quick and (quick is None or bool(quick)),
+            "em_iterations": em_iterations,
+            "smooth": smooth,
+            "code_aided": code_aided,
+            "threads": threads,
+            "queue_len": queue_len,
+            "channel_estimates": channel_estimates,
+        }
+        self._stages: _Stages | None = None
         self.sync = _chanest.burst_sync(
             self.profile, wide_search, readable_tags=False, antennas=antennas
         )
+        self.detector = _kernels.link_receiver(self.profile, antennas=antennas, **self._options)
         super().__init__("link_rx", self.sync.input_signature(), gr.io_signature(0, 0, 0))
-        if self.profile.waveform == "ksp":
-            self.estimator = _chanest.ksp_em_estimator(
-                self.profile, em_iterations, quick and smooth
-            )
-            self.equalizer = _chanest.polynomial_equalizer(
-                self.profile, smooth, max_passes, code_aided, threads
-            )
-        else:
-            self.estimator = _chanest.bem_em_estimator(self.profile, quick=quick)
-            self.equalizer = _chanest.kalman_detector(
-                self.profile, max_passes, one_tap, code_aided, threads
-            )
-        self.decoder = _chanest.packet_decoder(self.profile, queue_len, channel_estimates)
-
         for port in range(antennas):
             self.connect((self, port), (self.sync, port))
-        self.connect(self.sync, self.estimator)
-        for port in range(self.estimator.output_signature().max_streams()):
-            self.connect((self.estimator, port), (self.equalizer, port))
-        for port in range(self.decoder.input_signature().max_streams()):
-            self.connect((self.equalizer, port), (self.decoder, port))
-        for name in ("pdus", "bursts"):
-            _kernels.expose_message_port(self.to_basic_block(), self.decoder, name, is_input=False)
-        _kernels.tell_lock_from_stop(self.to_basic_block(), self.decoder)
+        self.connect(self.sync, self.detector)
+        self._end_in(self.detector, None)
+
+    @property
+    def estimator(self) -> Any:
+        """The staged form's `ksp_em_estimator` or `bem_em_estimator`."""
+        return self._staged().estimator
+
+    @property
+    def equalizer(self) -> Any:
+        """The staged form's `polynomial_equalizer` or `kalman_detector`."""
+        return self._staged().equalizer
+
+    @property
+    def decoder(self) -> _chanest.packet_decoder:
+        """The staged form's `packet_decoder`, or `detector` if that has been started instead."""
+        if self._stages is None and _kernels.has_been_started(self.detector):
+            return self.detector
+        return self._staged().decoder
 
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
         """Return (measurements, packet or None) for each queued burst, as soon as there is one.
@@ -143,4 +179,52 @@ class link_rx(gr.hier_block2):
         Returns an empty list after `timeout_s`, and None once the stream has ended and the queue
         is empty. A full queue holds the flowgraph back, so keep calling this while it runs.
         """
-        return self.decoder.take(timeout_s)
+        if self._stages is None or _kernels.has_been_started(self.detector):
+            results = self.detector.take(timeout_s)
+            if results is not None or self._stages is None:
+                return results
+            if not _kernels.has_been_started(self._stages.decoder):
+                return None
+        return self._stages.decoder.take(timeout_s)
+
+    def _end_in(self, last: gr.basic_block, before: gr.basic_block | None) -> None:
+        outer = self.to_basic_block()
+        for name in ("pdus", "bursts"):
+            _kernels.expose_message_port(outer, last, name, is_input=False, before=before)
+        _kernels.tell_lock_from_stop(outer, last)
+
+    def _staged(self) -> _Stages:
+        if self._stages is None:
+            self._stages = estimator, equalizer, decoder = _stages(self.profile, **self._options)
+            self.disconnect(self.sync, self.detector)
+            _kernels.tell_lock_from_stop(None, self.detector)
+            self._end_in(decoder, self.detector)
+            with contextlib.suppress(ValueError):
+                while True:  # each message edge has listed it, and would keep it in the flowgraph
+                    self.disconnect(self.detector)
+            self.connect(self.sync, estimator)
+            for port in range(estimator.output_signature().max_streams()):
+                self.connect((estimator, port), (equalizer, port))
+            for port in range(decoder.input_signature().max_streams()):
+                self.connect((equalizer, port), (decoder, port))
+        return self._stages
+
+
+def _stages(
+    profile: _chanest.profile,
+    *,
+    quick: bool,
+    em_iterations: int,
+    smooth: bool,
+    one_tap: bool,
+    queue_len: int,
+    channel_estimates: bool,
+    **loop: Any,
+) -> _Stages:
+    decoder = _chanest.packet_decoder(profile, queue_len, channel_estimates)
+    if profile.waveform == "ksp":
+        loop |= {} if em_iterations else {"max_passes": 1}
+        estimator = _chanest.ksp_em_estimator(profile, em_iterations, quick)
+        return _Stages(estimator, _chanest.polynomial_equalizer(profile, smooth, **loop), decoder)
+    detector = _chanest.kalman_detector(profile, one_tap=one_tap, **loop)
+    return _Stages(_chanest.bem_em_estimator(profile, quick=quick), detector, decoder)

@@ -23,7 +23,7 @@ struct timestamp {
 struct burst_info {
     /// Items of this burst in the stream that carries the tag.
     std::int64_t n_symbols = 0;
-    /// The packet, once some stage has seen its CRC hold.
+    /// The packet, once some stage has seen its CRC hold. No block takes it from a tag.
     std::vector<std::uint8_t> payload;
 
     bool crc_ok = false;
@@ -55,8 +55,7 @@ struct burst_info {
     double iterations = 0;
     /// The likely reason for a failure, or empty.
     std::string cause;
-    /// Of the equalized symbols and SINR that a block has tried to decode. If packet_decoder gets
-    /// others, it decodes them. Zero makes it take `payload` as it is, or decode if there is none.
+    /// Always zero.
     std::int64_t payload_digest = 0;
 
     /// When `sample` was taken, and what `cfo_hz` counts from, if the stream's tags tell.

@@ -38,6 +38,8 @@ public:
     /// gr-digital. Throws std::invalid_argument unless they are finite and not all zero.
     explicit constellation(span<const cfloat> points);
 
+    /// Of a square one.
+    modulation kind() const { return d_kind; }
     int bits() const { return d_bits; }
     /// What the given points were multiplied by.
     float scale() const { return d_scale; }

@@ -2,9 +2,8 @@
 #include "dsp/code/ldpc_code.h"
 
 #include "dsp/code/bits.h"
+#include "dsp/common/crc.h"
 #include "dsp/common/simd.h"
-
-#include <gnuradio/digital/crc.h>
 
 #include <algorithm>
 
@@ -112,14 +111,13 @@ span<std::uint8_t> ldpc_code::block_bits(int block)
 std::uint32_t ldpc_code::crc_of(span<const std::uint8_t> bits)
 {
     // CRC24B starts from zero, so zeros in front, which complete the first byte, change nothing.
-    static digital::crc crc(block_crc_len, 0x800063, 0, 0, false, false);
     const std::size_t n_odd = bits.size() % 8;
     d_packed.assign(1 + bits.size() / 8, 0);
     for (std::size_t i = 0; i < n_odd; ++i) {
         d_packed[0] = d_packed[0] << 1 | bits[i];
     }
     pack_bits(bits.data() + n_odd, span<std::uint8_t>(d_packed).subspan(1, bits.size() / 8));
-    return crc.compute(d_packed.data(), d_packed.size());
+    return crc<block_crc_len, 0x800063>(d_packed);
 }
 
 void ldpc_code::encode_block(int block)

@@ -13,6 +13,9 @@ class soft_decoder
 public:
     virtual ~soft_decoder() = default;
 
+    /// Forgets what earlier soft bits of this word have taught it.
+    virtual void restart() {}
+
     /// Returns whether the word's check holds. Zero is an erasure.
     virtual bool decode(span<const float> llr) = 0;
 

@@ -2,49 +2,43 @@
 #include "dsp/common/fft.h"
 
 #include <fftw3.h>
-#include <gnuradio/fft/fft.h>
-#include <volk/volk_alloc.hh>
 
-#include <mutex>
+#include <algorithm>
 
 namespace gr::chanest::dsp {
+namespace {
 
-// gr::fft::fft measures each plan and stores the result under $HOME. That takes seconds for a
-// long transform, and lets rounding differ from run to run. Estimated plans do neither. They
-// are made under GNU Radio's lock, because FFTW's planner is shared and not thread-safe.
-struct fft::plan {
-    plan(int size, int sign) : in(size), out(size)
-    {
-        const std::scoped_lock lock(gr::fft::planner::mutex());
-        handle =
-            fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(in.data()),
-                              reinterpret_cast<fftwf_complex*>(out.data()), sign, FFTW_ESTIMATE);
-    }
-    plan(const plan&) = delete;
-    plan& operator=(const plan&) = delete;
-    ~plan()
-    {
-        const std::scoped_lock lock(gr::fft::planner::mutex());
-        fftwf_destroy_plan(handle);
-    }
+std::mutex own_planner_lock;
 
-    volk::vector<cfloat> in;
-    volk::vector<cfloat> out;
-    fftwf_plan handle;
-};
-
-fft::fft(int size, direction sign) : d_size(size)
+cfloat* aligned_zeros(int size)
 {
     require(size >= 1, "an FFT needs at least one point");
-    d_plan = std::make_unique<plan>(size, sign == forward ? FFTW_FORWARD : FFTW_BACKWARD);
-    d_in = d_plan->in.data();
-    d_out = d_plan->out.data();
+    auto* items = reinterpret_cast<cfloat*>(fftwf_alloc_complex(size));
+    return items ? std::fill_n(items, size, 0) - size : throw std::bad_alloc();
 }
 
-fft::fft(fft&&) noexcept = default;
-fft& fft::operator=(fft&&) noexcept = default;
-fft::~fft() = default;
+void destroy_plan(void* plan)
+{
+    const std::scoped_lock lock(*fft::planner_lock);
+    fftwf_destroy_plan(static_cast<fftwf_plan>(plan));
+}
 
-void fft::execute() { fftwf_execute(d_plan->handle); }
+} // namespace
+
+std::mutex* fft::planner_lock = &own_planner_lock;
+
+// gr::fft::fft measures each plan and stores the result under $HOME. That takes seconds for a
+// long transform, and lets rounding differ from run to run. Estimated plans do neither.
+fft::fft(int size, direction sign)
+    : d_size(size), d_in(aligned_zeros(size), fftwf_free), d_out(aligned_zeros(size), fftwf_free),
+      d_plan(nullptr, destroy_plan)
+{
+    const std::scoped_lock lock(*planner_lock);
+    d_plan.reset(fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(d_in.get()),
+                                   reinterpret_cast<fftwf_complex*>(d_out.get()),
+                                   sign == forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE));
+}
+
+void fft::execute() { fftwf_execute(static_cast<fftwf_plan>(d_plan.get())); }
 
 } // namespace gr::chanest::dsp

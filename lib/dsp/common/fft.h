@@ -4,6 +4,7 @@
 #include "dsp/common/types.h"
 
 #include <memory>
+#include <mutex>
 
 namespace gr::chanest::dsp {
 
@@ -14,22 +15,22 @@ class fft
 public:
     enum direction { forward, inverse };
 
+    /// FFTW's planner serves the whole process, and is not thread-safe. Where others use it too,
+    /// point this at their lock before any transform is made.
+    static std::mutex* planner_lock;
+
     fft(int size, direction sign);
-    fft(fft&&) noexcept;
-    fft& operator=(fft&&) noexcept;
-    ~fft();
 
     int size() const { return d_size; }
-    cfloat* in() { return d_in; }
-    const cfloat* out() const { return d_out; }
+    cfloat* in() { return d_in.get(); }
+    const cfloat* out() const { return d_out.get(); }
     void execute();
 
 private:
-    struct plan;
-    std::unique_ptr<plan> d_plan;
     int d_size;
-    cfloat* d_in;
-    cfloat* d_out;
+    std::unique_ptr<cfloat, void (*)(void*)> d_in;
+    std::unique_ptr<cfloat, void (*)(void*)> d_out;
+    std::unique_ptr<void, void (*)(void*)> d_plan;
 };
 
 /// The FFT bin of a carrier that is numbered from -size/2 to size/2 - 1.

@@ -69,7 +69,7 @@ void stream_cleaner::push(span<const cfloat> samples)
         if (d_settings.keep_all_forms) {
             std::copy_n(added, count, d_forms[raw].extend(count));
             std::transform(added, added + count, &d_canceller.prediction()[done],
-                           d_forms[prompt].extend(count), std::minus<>());
+                           d_forms[causal].extend(count), std::minus<>());
         }
         next += count;
         d_input_end += count;
@@ -111,7 +111,7 @@ void stream_cleaner::finish(int silence)
 void stream_cleaner::release(std::int64_t position)
 {
     const std::int64_t needed = d_clean_end - std::max(d_blanker.side_len(), d_frame_len);
-    for (int kind = d_settings.keep_all_forms ? prompt : clean; kind <= clean; kind++) {
+    for (int kind = d_settings.keep_all_forms ? causal : clean; kind <= clean; kind++) {
         d_forms[kind].release(std::min(position, needed));
     }
     while (!d_removals.empty() && d_removals.front().first + d_block_len <= position) {

@@ -35,7 +35,7 @@ public:
 
     /// The first two forms of the stream have no delay. They need settings::keep_all_forms.
     enum form {
-        prompt, ///< without the DC and tones that earlier samples foretell
+        causal, ///< without the DC and tones that earlier samples foretell
         raw,    ///< without NaN alone
         clean
     };

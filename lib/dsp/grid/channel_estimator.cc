@@ -54,6 +54,20 @@ std::vector<double> symbol_basis(int fft_len, int n_basis)
     return basis;
 }
 
+void slopes_from_neighbours(const resource_grid& grid, int antenna, channel_estimate& channel)
+{
+    const int width = grid.width();
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        const int before = std::max(k - 1, 0);
+        const int after = std::min(k + 1, grid.n_symbols() - 1);
+        // A ramp that rises by 1 has an RMS of 1 / sqrt(12).
+        const float gain = grid.duty() / std::sqrt(12.0) / std::max(after - before, 1);
+        cfloat* slopes = channel.basis[1].row(antenna, k);
+        copy_scaled(gain, channel.response().row(antenna, after), slopes, width);
+        add_scaled(-gain, channel.response().row(antenna, before), slopes, width);
+    }
+}
+
 void measure_pilots(const observation& seen, int antenna, int symbol, cfloat* weighted,
                     float* weights)
 {

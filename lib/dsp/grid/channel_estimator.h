@@ -45,8 +45,8 @@ struct channel_estimate {
     int n_basis = 0;
     /// The expected squared error of response(). Where nothing is known, the channel's power.
     cell_array<float> error_var;
-    /// For each antenna, the noise and interference that the estimator saw. The loop needs it only
-    /// if observation::noise_var was zero.
+    /// For each antenna, the noise and interference that the estimator saw. It comes in as
+    /// observation::noise_var.
     std::vector<float> noise_var;
 };
 
@@ -54,6 +54,9 @@ struct channel_estimate {
 /// and have unit mean power, so a weight's power is the power that it adds to the response.
 /// Simon et al. 2012, eq. 6.
 std::vector<double> symbol_basis(int fft_len, int n_basis);
+
+/// Sets each symbol's slope to that of the line through the responses before and after it.
+void slopes_from_neighbours(const resource_grid& grid, int antenna, channel_estimate& channel);
 
 class channel_estimator
 {

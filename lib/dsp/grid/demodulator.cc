@@ -33,15 +33,15 @@ cdouble demodulator::prefix_correlation(const resource_grid& grid, span<const cf
     return sum / (level * level);
 }
 
-double demodulator::prefix_frequency(const resource_grid& grid, span<const cfloat> samples)
+double demodulator::prefix_frequency(const resource_grid& grid, span<const cfloat> samples,
+                                     double near)
 {
     cdouble correlation = 0;
     for (std::size_t a = 0; a < samples.size() / grid.n_samples(); a++) {
         correlation += prefix_correlation(grid, samples.row(a, grid.n_samples()));
     }
-    const double n_in_prefixes = samples.size() * (1 - grid.duty());
-    d_prefix_match = std::abs(correlation) / std::max(n_in_prefixes, 1.0);
-    return std::arg(correlation) / (2 * pi * d_transform.size());
+    const int fft_len = d_transform.size();
+    return near + std::arg(correlation * phasor(-near * fft_len)) / (2 * pi * fft_len);
 }
 
 void demodulator::demodulate(const resource_grid& grid, span<const cfloat> samples,

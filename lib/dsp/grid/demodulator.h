@@ -13,12 +13,9 @@ class demodulator
 public:
     explicit demodulator(const carrier_map& band);
 
-    /// For one antenna: each prefix's copy times the prefix's conjugate, over the mean power.
-    cdouble prefix_correlation(const resource_grid& grid, span<const cfloat> samples);
-    /// The carrier offset that turns the prefixes into their copies (van de Beek et al., 1997).
-    double prefix_frequency(const resource_grid& grid, span<const cfloat> samples);
-    /// How well they matched in that call, from 0 to about 1. Noise and fast fading lower it.
-    double prefix_match() const { return d_prefix_match; }
+    /// The carrier offset that turns the prefixes into their copies (van de Beek et al., 1997),
+    /// within half a carrier spacing of `near`.
+    double prefix_frequency(const resource_grid& grid, span<const cfloat> samples, double near = 0);
 
     /// Removes `frequency`, with its phase zero at the first sample, and writes a row for each
     /// symbol from a unitary FFT. The windows lie `timing_shift` samples after the end of each
@@ -27,6 +24,8 @@ public:
                     int timing_shift, span<cfloat> rows);
 
 private:
+    /// For one antenna: each prefix's copy times the prefix's conjugate, over the mean power.
+    cdouble prefix_correlation(const resource_grid& grid, span<const cfloat> samples);
     void demodulate_antenna(const resource_grid& grid, span<const cfloat> samples, double frequency,
                             int timing_shift, span<cfloat> rows);
     /// Sets d_powers, and returns the RMS.
@@ -35,7 +34,6 @@ private:
     fft d_transform;
     std::vector<cfloat> d_ramp;
     std::vector<float> d_powers;
-    double d_prefix_match = 0;
 };
 
 } // namespace gr::chanest::dsp

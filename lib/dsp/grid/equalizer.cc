@@ -3,7 +3,6 @@
 
 #include "dsp/common/iq.h"
 #include "dsp/common/simd.h"
-#include "dsp/grid/linear_estimator.h"
 
 #include <limits>
 

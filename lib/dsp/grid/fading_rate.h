@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/common/types.h"
+#include "dsp/grid/carrier_map.h"
 
 namespace gr::chanest::dsp {
 
@@ -19,6 +19,13 @@ enum class estimates {
     /// They are independent, and drop out of every correlation that is used.
     independent
 };
+
+/// The linear SNR against the noise in the whole sample band, from the signal's power in a cell.
+inline double band_snr(const carrier_map& band, double signal, double noise_var)
+{
+    constexpr double least_snr = 1e-3;
+    return std::max(least_snr, signal / noise_var) * band.width() / band.fft_len();
+}
 
 /// Measures a frame's channel estimates, a symbol to a row. `offset` is what is known to be left of
 /// the carrier offset in smoothed ones.

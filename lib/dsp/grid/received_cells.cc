@@ -55,7 +55,7 @@ float screen_symbols(const resource_grid& grid, span<float> powers)
     return std::sqrt(received / sent);
 }
 
-void received_cells::load(const resource_grid& grid, span<const cfloat> cells, float given_level)
+void received_cells::load(const resource_grid& grid, span<const cfloat> cells)
 {
     const int width = grid.width();
     const std::size_t n_symbols = grid.n_symbols();
@@ -68,8 +68,7 @@ void received_cells::load(const resource_grid& grid, span<const cfloat> cells, f
             powers[k] = copy_usable(cells.row(a * n_symbols + k, width).data(), width,
                                     values.row(a, k), weight.row(a, k));
         }
-        const float measured = screen_symbols(grid, powers);
-        level[a] = given_level > 0 ? given_level : measured;
+        level[a] = screen_symbols(grid, powers);
         for (std::size_t k = 0; k < n_symbols; k++) {
             copy_scaled(powers[k] > 0 ? 1 / level[a] : 0, values.row(a, k), values.row(a, k),
                         width);

@@ -13,9 +13,8 @@ constexpr float least_noise = 1e-5f;
 /// A frame after the FFT, scaled so that each antenna's channel has about unit power.
 struct received_cells {
     /// Takes [antenna][symbol][position] at any level. It erases each cell that is zero or not
-    /// finite, and each symbol that screen_symbols() does. A `given_level` above zero is the
-    /// RMS of the channel.
-    void load(const resource_grid& grid, span<const cfloat> cells, float given_level = 0);
+    /// finite, and each symbol that screen_symbols() does.
+    void load(const resource_grid& grid, span<const cfloat> cells);
 
     int n_antennas() const { return values.n_antennas(); }
 

@@ -18,8 +18,10 @@ constexpr double usual_guard = 0.25;
 
 } // namespace
 
-resource_grid::resource_grid(carrier_map band, std::vector<constellation> constellations)
-    : d_band(std::move(band)), d_constellations(std::move(constellations))
+resource_grid::resource_grid(carrier_map band, std::vector<constellation> constellations,
+                             std::vector<cfloat> known_guard)
+    : d_band(std::move(band)), d_constellations(std::move(constellations)),
+      d_known_guard(std::move(known_guard))
 {
 }
 

@@ -25,8 +25,10 @@ public:
         std::size_t first_bit;
     };
 
-    /// A grid of no symbols yet.
-    resource_grid(carrier_map band, std::vector<constellation> constellations);
+    /// A grid of no symbols yet. Each guard is a cyclic prefix, or else `known_guard`, which
+    /// follows its symbol.
+    resource_grid(carrier_map band, std::vector<constellation> constellations,
+                  std::vector<cfloat> known_guard = {});
 
     /// Removes all symbols.
     void clear();
@@ -42,6 +44,7 @@ public:
     int n_symbols() const { return d_symbols.size() - 1; }
 
     int guard_len(int symbol) const { return start(symbol + 1) - start(symbol) - d_band.fft_len(); }
+    const std::vector<cfloat>& known_guard() const { return d_known_guard; }
     int longest_guard() const { return d_longest_guard; }
     /// The samples before a symbol and its guard.
     std::size_t start(int symbol) const { return d_symbols[symbol].first_sample; }
@@ -68,6 +71,8 @@ public:
     span<const int> data_positions(int symbol) const;
     std::size_t n_data() const { return d_data_positions.size(); }
     std::size_t n_bits() const { return d_n_bits; }
+    /// Of the last data cell. There must be one.
+    const constellation& last_points() const { return d_constellations[d_runs.back().kind]; }
 
     /// Calls visit(data_run) for all the data of a symbol.
     template <class Visitor>
@@ -111,6 +116,7 @@ private:
 
     carrier_map d_band;
     std::vector<constellation> d_constellations;
+    std::vector<cfloat> d_known_guard;
     std::vector<symbol_entry> d_symbols{ 1 };
     std::vector<cfloat> d_known;
     std::vector<int> d_data_positions;

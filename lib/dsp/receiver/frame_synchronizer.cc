@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/receiver/frame_synchronizer.h"
 
-#include "dsp/grid/alias_check.h"
+#include "dsp/receiver/alias_check.h"
 
 #include <limits>
 
@@ -38,28 +38,21 @@ double spill(double margin, int fft_len)
 
 } // namespace
 
-double band_snr(const resource_grid& grid, double cell_power, double noise_var)
-{
-    constexpr double least_snr = 1e-3;
-    return std::max(least_snr, cell_power / noise_var - 1) * grid.width() / grid.band().fft_len();
-}
-
-frame_synchronizer::frame_synchronizer(const resource_grid& grid, int n_antennas, bool memory)
-    : d_n_antennas(n_antennas), d_memory(memory), d_demodulator(grid.band()),
-      d_estimator(grid, n_antennas), d_equalizer(grid.band())
+frame_synchronizer::frame_synchronizer(const resource_grid& grid, int n_antennas, bool centres)
+    : d_n_antennas(n_antennas), d_centres(centres), d_demodulator(grid.band()),
+      d_estimator(grid, n_antennas), d_equalizer(grid.band()), d_unknown_noise(n_antennas)
 {
 }
 
 observation frame_synchronizer::seen(const resource_grid& grid) const
 {
-    return { grid, d_received, d_sent, d_frame.noise_var };
+    return { grid, d_received, d_sent, d_unknown_noise };
 }
 
 void frame_synchronizer::demodulate(const resource_grid& grid, span<const cfloat> samples)
 {
-    d_frame.cells.resize(std::size_t(d_n_antennas) * grid.n_symbols() * grid.width());
-    d_demodulator.demodulate(grid, samples, d_frame.frequency, d_frame.timing_shift, d_frame.cells);
-    d_received.load(grid, d_frame.cells);
+    d_demodulator.demodulate(grid, samples, d_state.frequency, d_state.timing_shift, d_cells);
+    d_received.load(grid, d_cells);
     for (int a = 0; a < d_n_antennas; a++) {
         d_estimator.tracker(a).load(seen(grid), nullptr, a);
     }
@@ -87,7 +80,7 @@ void frame_synchronizer::check_offset(const resource_grid& grid, span<const cflo
     // few that are all pilots show only the frequency of their own moment.
     const int best = best_antenna();
     const auto noise_at = [&](double frequency) {
-        d_frame.frequency = frequency;
+        d_state.frequency = frequency;
         demodulate(grid, samples);
         learn(false);
         d_estimator.write(seen(grid), d_channel);
@@ -102,7 +95,7 @@ void frame_synchronizer::check_offset(const resource_grid& grid, span<const cflo
         }
         return sum;
     };
-    const double found = d_frame.frequency;
+    const double found = d_state.frequency;
     const std::array tried = { found, std::remainder(found, 0.5 / grid.symbol_period()), 0.0 };
     std::array<float, tried.size()> noise;
     std::transform(tried.begin(), tried.end(), noise.begin(), noise_at);
@@ -157,65 +150,76 @@ int frame_synchronizer::best_shift(const resource_grid& grid)
     return best;
 }
 
+void frame_synchronizer::shift(const resource_grid& grid, span<const cfloat> samples, double offset)
+{
+    d_state.frequency += offset / grid.symbol_period();
+    demodulate(grid, samples);
+    for (int a = 0; a < d_n_antennas; a++) {
+        fading_tracker& tracker = d_estimator.tracker(a);
+        tracker.assume(tracker.statistics(), tracker.noise_var());
+    }
+}
+
 void frame_synchronizer::measure(const resource_grid& grid)
 {
     d_estimator.write(seen(grid), d_channel);
-    const int best = d_frame.best_antenna = best_antenna();
-    d_frame.statistics.clear();
-    d_frame.snr.resize(d_n_antennas);
     for (int a = 0; a < d_n_antennas; a++) {
         const float level = d_received.level[a];
         const float noise_var =
             d_equalizer.noise_alone(seen(grid), d_channel, a, d_channel.noise_var[a]);
-        d_frame.noise_var[a] = noise_var * level * level;
-        std::vector<cfloat>& shapes =
-            d_frame.statistics.emplace_back(d_estimator.tracker(a).statistics()).shapes;
-        d_frame.snr[a] = band_snr(grid, mean_power(d_received.values.plane(a)), noise_var);
-        if (a == best) {
-            d_frame.fading =
-                measure_fading(d_channel.response().plane(a), grid.width(), estimates::smoothed);
-            d_frame.delay_spread = delay_spread(grid.band(), shapes);
-        }
-        copy_scaled(level, shapes.data(), shapes.data(), shapes.size());
+        const double signal = mean_power(d_received.values.plane(a)) - noise_var;
+        d_state.antennas[a] = { noise_var * level * level, band_snr(grid.band(), signal, noise_var),
+                                d_estimator.tracker(a).statistics(level),
+                                d_estimator.tracker(a).history() };
     }
+    const int best = d_state.best_antenna();
+    d_state.doppler =
+        measure_fading(d_channel.response().plane(best), grid.width(), estimates::smoothed).doppler;
+    d_state.delay_spread = delay_spread(grid.band(), d_state.antennas[best].statistics.shapes);
 }
 
-const synchronized_frame& frame_synchronizer::synchronize(const resource_grid& grid,
-                                                          span<const cfloat> samples,
-                                                          std::optional<double> frequency)
+const channel_state& frame_synchronizer::synchronize(const resource_grid& grid,
+                                                     span<const cfloat> samples,
+                                                     const channel_state& known, span<cfloat> cells,
+                                                     std::optional<double> frequency)
 {
-    d_frame.frequency = frequency ? *frequency : d_demodulator.prefix_frequency(grid, samples);
-    d_frame.timing_shift = 0;
-    d_frame.noise_var.assign(d_n_antennas, 0);
+    d_cells = cells;
+    d_state.frequency =
+        frequency ? *frequency : d_demodulator.prefix_frequency(grid, samples, known.frequency);
+    d_state.timing_shift = 0;
+    d_state.antennas = known.antennas;
+    d_state.antennas.resize(d_n_antennas);
+    for (int a = 0; a < d_n_antennas; a++) {
+        d_estimator.tracker(a).recall(d_state.antennas[a].history);
+    }
     d_sent.reset(grid);
     demodulate(grid, samples);
     double offset = learn(!frequency);
 
     const fading_tracker& best = d_estimator.tracker(best_antenna());
-    d_frame.delay_span = best.delays().strong_span();
-    d_frame.timing_shift = best_shift(grid);
-    if (d_frame.timing_shift != 0 || std::abs(offset) > spoiling_offset * best.doppler()) {
-        d_frame.frequency += offset / grid.symbol_period();
+    const auto [first, last] = best.delays().strong_span();
+    d_state.timing_shift = best_shift(grid);
+    d_state.paths = { first - d_state.timing_shift, last - d_state.timing_shift };
+    if (d_state.timing_shift != 0 || std::abs(offset) > spoiling_offset * best.doppler()) {
+        d_state.frequency += offset / grid.symbol_period();
         demodulate(grid, samples);
         offset = learn(!frequency);
     }
     if (std::abs(offset) > negligible_offset * best.doppler()) {
-        d_frame.frequency += offset / grid.symbol_period();
-        demodulate(grid, samples);
-        for (int a = 0; a < d_n_antennas; a++) {
-            fading_tracker& tracker = d_estimator.tracker(a);
-            tracker.assume(tracker.statistics(), tracker.noise_var());
-        }
+        shift(grid, samples, offset);
     }
-    if (std::abs(d_frame.frequency) * grid.symbol_period() > doubtful_offset && !frequency &&
+    if (std::abs(d_state.frequency) * grid.symbol_period() > doubtful_offset && !frequency &&
         best.doppler() > ambiguous_doppler) {
         check_offset(grid, samples);
     }
-    measure(grid);
-    for (int a = 0; a < d_n_antennas && d_memory; a++) {
-        d_estimator.tracker(a).remember();
+    if (d_centres && !frequency) {
+        d_estimator.write(seen(grid), d_channel);
+        const span<const cfloat> response = d_channel.response().plane(best_antenna());
+        shift(grid, samples,
+              measure_fading(response, grid.width(), estimates::independent).frequency);
     }
-    return d_frame;
+    measure(grid);
+    return d_state;
 }
 
 } // namespace gr::chanest::dsp

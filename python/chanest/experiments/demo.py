@@ -111,9 +111,10 @@ class SimulatedTransfer:
         )
         if watched:
             graph.connect(channel, received)
-            receiver.connect((receiver.equalizer, 0), equalized)
-            receiver.connect((receiver.equalizer, 2), estimates)
-            plain.connect((plain.equalizer, 0), plain_equalized)
+            receiver.connect((receiver.detector, 0), equalized)
+            receiver.connect((receiver.detector, 1), blocks.null_sink(gr.sizeof_float * profile.n_data))
+            receiver.connect((receiver.detector, 2), estimates)
+            plain.connect((plain.detector, 0), plain_equalized)
         for packet in packets:
             transmitter.send(packet)
         transmitter.finish()

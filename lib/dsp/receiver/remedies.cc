@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/receiver/remedies.h"
+
+#include "dsp/front/gain_steps.h"
+#include "dsp/front/stream_cleaner.h"
+
+namespace gr::chanest::dsp {
+namespace {
+
+/// Symbols, two apart, whose powers differ by more than noise, the data or most fading make them.
+constexpr float stepped_level = 2.5f;
+/// A symbol with less than this share of the energy of the one before is mostly noise.
+constexpr float least_filled = 0.25f;
+/// The front end has found nothing if it takes less than this share of the power: -40 dB.
+constexpr double least_removed = 1e-4;
+
+bool clean_frame(const resource_grid& grid, span<cfloat> samples)
+{
+    stream_cleaner cleaner({ std::max(double(grid.width()) / grid.band().fft_len(), 0.01) });
+    cleaner.push(samples);
+    cleaner.finish();
+    const double before = mean_power(samples);
+    add_scaled(-1, cleaner.at(0), samples.data(), samples.size());
+    const double removed = mean_power(samples);
+    std::copy_n(cleaner.at(0), samples.size(), samples.begin());
+    return !(removed <= least_removed * before);
+}
+
+/// Calls scale(a symbol's items, the energy that it was sent with, whether it is filled).
+template <class Scale>
+void scale_symbols(const frame& given, span<cfloat> input, Scale&& scale)
+{
+    const resource_grid& grid = given.grid;
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        const span<cfloat> items =
+            given.is_demodulated ? input.row(k, grid.width())
+                                 : input.subspan(grid.start(k), grid.start(k + 1) - grid.start(k));
+        const float energy = grid.mean_energy(k);
+        const bool is_filled = energy > least_filled * grid.mean_energy(std::max(k - 1, 0));
+        copy_scaled(scale(items, energy, is_filled), items.data(), items.data(), items.size());
+    }
+}
+
+/// The search takes the signal's own level as steady, so that is made so meanwhile.
+bool undo_gain_steps(const frame& given, span<cfloat> samples)
+{
+    const auto scale_by_energy = [&](float exponent) {
+        scale_symbols(given, samples, [=](span<cfloat>, float energy, bool is_filled) {
+            return is_filled ? std::pow(energy, exponent) : 1;
+        });
+    };
+    scale_by_energy(-0.5f);
+    const auto [surge, step] = gain_step_remover().process(samples);
+    scale_by_energy(0.5f);
+    return surge || step;
+}
+
+/// Gives each symbol the power that it was sent with. That undoes steps too near an end of the
+/// frame to be found, and flat fading along with them.
+bool level_symbols(const frame& given, span<cfloat> input)
+{
+    bool stepped = false;
+    std::array<float, 2> earlier{}; // a step may fall within the symbol between
+    scale_symbols(given, input, [&](span<cfloat> items, float energy, bool is_filled) {
+        const float level = is_filled ? mean_power(items) / energy : earlier[1];
+        stepped |= earlier[0] > 0 &&
+                   std::max(level, earlier[0]) > stepped_level * std::min(level, earlier[0]);
+        earlier = { earlier[1], level };
+        return level > 0 ? 1 / std::sqrt(level) : 0;
+    });
+    return stepped;
+}
+
+} // namespace
+
+bool apply_remedy(const attempt& how, const frame& given, int n_antennas, span<cfloat> input)
+{
+    bool changed = false;
+    for (int a = 0; a < n_antennas; a++) {
+        const span<cfloat> own = input.row(a, input.size() / n_antennas);
+        if (how.cure == remedy::front_end) {
+            changed |= clean_frame(given.grid, own);
+        } else if (how.cure == remedy::gain_steps) {
+            changed |= undo_gain_steps(given, own);
+        } else if (how.cure == remedy::symbol_levels) {
+            changed |= level_symbols(given, own);
+        } else if (a == how.antenna) { // its weight is wrong if its noise comes and goes
+            std::fill(own.begin(), own.end(), 0);
+            changed = true;
+        }
+    }
+    return changed;
+}
+
+} // namespace gr::chanest::dsp
