@@ -75,13 +75,15 @@ grid_receiver::sptr grid_receiver::make(int fft_len, const std::vector<int>& cp_
                                         const std::string& estimator)
 {
     dsp::require(!len_tag_key.empty(), "len_tag_key must not be empty");
+    dsp::receiver_settings reception{ dsp::parse_estimator(estimator) };
+    reception.n_antennas = n_antennas;
     // Made first, since it checks the settings that size the ports.
-    auto receiver = std::make_unique<dsp::tagged_frames>(dsp::tagged_frames::settings{
-        { fft_len, occupied_carriers, pilot_carriers, pilot_symbols },
-        cp_lens,
-        sync_words,
-        bits,
-        { dsp::parse_estimator(estimator), dsp::receiver_settings::default_passes, n_antennas } });
+    auto receiver = std::make_unique<dsp::tagged_frames>(
+        dsp::tagged_frames::settings{ { fft_len, occupied_carriers, pilot_carriers, pilot_symbols },
+                                      cp_lens,
+                                      sync_words,
+                                      bits,
+                                      reception });
     return gnuradio::make_block_sptr<grid_receiver_impl>(std::move(receiver), fft_len, bits,
                                                          n_antennas, pmt::mp(len_tag_key));
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/common/interruption.h"
 #include "dsp/common/vector_ops.h"
 
 #include <algorithm>

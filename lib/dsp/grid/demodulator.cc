@@ -62,6 +62,7 @@ void demodulator::demodulate_antenna(const resource_grid& grid, span<const cfloa
     cdouble rotation = phasor(-frequency * timing_shift);
     cdouble advance = 1;
     for (int k = 0, spacing = 0; k < grid.n_symbols(); k++) {
+        allow_interruption();
         const int guard_len = grid.guard_len(k);
         if (const int now = guard_len + (k > 0 ? size : 0); now != spacing) {
             advance = phasor(-frequency * (spacing = now));

@@ -108,6 +108,7 @@ void equalizer::cancel(const received_cells& received, const channel_estimate& c
     }
     std::fill(d_interference.begin(), d_interference.end(), 0);
     for (int k = 0; k < cleaned.n_symbols(); k++) {
+        allow_interruption();
         for (int a = 0; a < received.n_antennas(); a++) {
             d_interference[a] +=
                 d_equalizer.cancel({ received, channel, a, k }, sent.mean.row(k),

@@ -25,6 +25,7 @@ std::size_t soft_decider::load(const resource_grid::data_run& run, const cfloat*
 void soft_decider::soft_bits(const resource_grid& grid, int symbol, const cfloat* equalized,
                              const float* sinr, span<float> llr)
 {
+    allow_interruption();
     grid.for_each_run(symbol, [&](const resource_grid::data_run& run) {
         const std::size_t count = load(run, equalized, sinr);
         run.points.soft_bits({ d_symbols.data(), count }, d_sinr,
@@ -35,6 +36,7 @@ void soft_decider::soft_bits(const resource_grid& grid, int symbol, const cfloat
 void soft_decider::soft_symbols(const resource_grid& grid, int symbol, const cfloat* equalized,
                                 const float* sinr, span<const float> prior, soft_cells& sent)
 {
+    allow_interruption();
     cfloat* mean = sent.mean.row(symbol);
     float* variance = sent.variance.row(symbol);
     grid.for_each_run(symbol, [&](const resource_grid::data_run& run) {

@@ -63,9 +63,11 @@ std::vector<attempt> attempts_for(const receiver_settings& settings, const frame
         list.push_back({ estimator_kind::wiener,
                          cancels ? std::min(settings.max_passes, wiener_qam_passes) : 1 });
     }
+    // Estimates that are given are refined only as far as a decoder asks for it.
+    const int max_passes = given.decoder || given.response.empty() ? settings.max_passes : 1;
     const auto add = [&](bool applies, remedy cure, int antenna = 0) {
         if (applies) {
-            list.push_back({ settings.estimator, settings.max_passes, cure, antenna });
+            list.push_back({ settings.estimator, max_passes, cure, antenna });
         }
     };
     if (is_wiener_alone) {

@@ -144,8 +144,11 @@ bool receiver::synchronize(estimator_kind kind, const frame& given, outcome& out
     const bool is_wiener = kind == estimator_kind::wiener;
     out.cells.resize(std::size_t(d_settings.n_antennas) * grid.n_symbols() * grid.width());
     if (d_ksp && is_wiener) {
-        return d_ksp->tracker().demodulate(grid, given.input, state.paths.value_or(path_span()),
-                                           out.cells);
+        const auto seen = d_ksp->tracker().demodulate(grid, given.input,
+                                                      state.paths.value_or(path_span()), out.cells);
+        state.antennas[0].statistics.doppler = seen ? seen->doppler : 0;
+        state.rotation = seen ? seen->frequency : 0;
+        return seen.has_value();
     }
     if (d_ksp) {
         d_ksp->demodulate(grid, given.input, state, out.cells);
@@ -166,9 +169,14 @@ channel_estimator& receiver::prepare(estimator_kind kind, const frame& given,
     // NOLINTBEGIN(bugprone-unchecked-optional-access): the constructor has made what the list names
     switch (kind) {
     case estimator_kind::wiener: {
-        const double origin = d_ksp ? d_ksp->tracker().fit().window().mean_delay : 0;
-        d_wiener->assume({ state.paths->first - origin, state.paths->last - origin },
-                         least_snr(given));
+        path_span paths = *state.paths;
+        std::optional<double> doppler;
+        if (d_ksp) { // which has measured the fading, and taken a delay out of the cells
+            const double delay = d_ksp->tracker().fit().window().mean_delay;
+            paths = { paths.first - delay, paths.last - delay };
+            doppler = state.antennas[0].statistics.doppler + std::abs(state.rotation);
+        }
+        d_wiener->assume(paths, least_snr(given), doppler);
         return *d_wiener;
     }
     case estimator_kind::linear:
@@ -219,7 +227,11 @@ void receiver::measure_wiener(const resource_grid& grid, outcome& out)
         one.noise_var = out.loop.first_noise_var(a);
         const double heard = mean_power(received.values.plane(a)) * std::pow(received.level[a], 2);
         one.snr = band_snr(grid.band(), heard - one.noise_var, one.noise_var);
+        state.doppler = one.statistics.doppler;
         one.statistics = d_wiener->tracker(a).statistics(received.level[a]);
+    }
+    if (d_ksp) {
+        return;
     }
     state.rotation = d_wiener->tracker(state.best_antenna()).offset();
     measure_doppler(out.loop.channel(), state);

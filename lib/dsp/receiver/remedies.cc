@@ -19,11 +19,18 @@ bool clean_frame(const resource_grid& grid, span<cfloat> samples)
     stream_cleaner cleaner({ std::max(double(grid.width()) / grid.band().fft_len(), 0.01) });
     cleaner.push(samples);
     cleaner.finish();
-    const double before = mean_power(samples);
-    add_scaled(-1, cleaner.at(0), samples.data(), samples.size());
-    const double removed = mean_power(samples);
-    std::copy_n(cleaner.at(0), samples.size(), samples.begin());
-    return !(removed <= least_removed * before);
+    double total = 0;
+    double removed = 0;
+    const cfloat* clean = cleaner.at(0);
+    for (cfloat& sample : samples) {
+        if (std::isfinite(power(sample))) { // the others still erase their symbols
+            total += power(sample);
+            removed += power(sample - *clean);
+            sample = *clean;
+        }
+        clean++;
+    }
+    return removed > least_removed * total;
 }
 
 /// Calls scale(a symbol's items, the energy that it was sent with, whether it is filled).

@@ -58,6 +58,7 @@ float decorrelated(float sinr, float correlation)
 /// The mean of each item and those within pooled_cells of it. Items lie `stride` apart.
 void pool(const float* items, int count, std::ptrdiff_t stride, float* means)
 {
+    allow_interruption();
     double sum = 0;
     for (int i = -pooled_cells; i < count; i++) {
         const int first = std::max(i - pooled_cells, 0);

@@ -187,6 +187,7 @@ const delay_support& delay_search::find(const measurements& cells, float noise_v
                                 max_factor_items / d_pursuit.n_candidates(),
                                 static_cast<int>((1 - least_freedom) * d_pursuit.most_pilots()) });
     for (int count = 0;; count++) {
+        allow_interruption();
         d_support.noise_var =
             std::max(noise_var > 0 ? noise_var : d_pursuit.residual_var(), least_noise);
         d_scores = d_bias;

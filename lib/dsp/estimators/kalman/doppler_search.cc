@@ -100,6 +100,7 @@ double doppler_search::likelihood(const mode_smoother& gains, int index, double 
 {
     std::optional<double>& cached = d_likelihoods[index];
     if (!cached) {
+        allow_interruption();
         cached = gains.log_likelihood(model(index), offset, d_n_modes);
     }
     return *cached;

@@ -168,14 +168,16 @@ double fading_tracker::learn_from(const delay_support& support, bool find_noise,
 }
 
 void fading_tracker::fix_shapes(const observation& seen, const channel_estimate* channel,
-                                int antenna, span<const cfloat> shapes)
+                                int antenna, span<const cfloat> shapes,
+                                std::optional<double> doppler)
 {
     d_cells.load(seen, channel, antenna, true);
     d_noise_var = std::max(seen.noise_var[antenna], least_noise);
     d_modes.set_as_given(shapes, d_cells);
     d_separator.start(d_modes.seen(), d_cells, d_noise_var, d_gains);
     if (!channel) {
-        const doppler_estimate found = d_dynamics.find_quickly(d_gains);
+        const doppler_estimate found =
+            doppler ? doppler_estimate{ *doppler } : d_dynamics.find_quickly(d_gains);
         d_offset = found.offset;
         d_doppler = found.doppler;
     }
@@ -214,6 +216,7 @@ void fading_tracker::write(int antenna, channel_estimate& channel)
 {
     smooth();
     for (int k = 0; k < d_gains.n_symbols(); k++) {
+        allow_interruption();
         d_modes.synthesize(d_gains.estimates(k), antenna, k, channel);
     }
     channel.noise_var[antenna] = d_noise_var;

@@ -26,9 +26,9 @@ public:
     void assume(const fading_model& statistics, float noise_var);
 
     /// In place of load() and either of those: takes shapes that are orthogonal on a whole row as
-    /// they are. The first pass finds the Doppler and the offset.
+    /// they are. Without `doppler`, the first pass finds that and the offset.
     void fix_shapes(const observation& seen, const channel_estimate* channel, int antenna,
-                    span<const cfloat> shapes);
+                    span<const cfloat> shapes, std::optional<double> doppler);
     /// For the same frame in a later pass: learns if the cells now tell much more, and otherwise
     /// keeps the statistics.
     void revise(float noise_var);

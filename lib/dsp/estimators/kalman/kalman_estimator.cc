@@ -125,7 +125,7 @@ void kalman_estimator::track(const observation& seen, int start, channel_estimat
     }
 }
 
-void kalman_estimator::write(const observation& seen, channel_estimate& channel)
+void kalman_estimator::write(const observation& seen, channel_estimate& channel, bool moves)
 {
     // Jakes fading puts (pi f T)^4 / 120 of its power into the curvature.
     const bool curves = std::any_of(d_trackers.begin(), d_trackers.end(), [&](const auto& one) {
@@ -134,7 +134,7 @@ void kalman_estimator::write(const observation& seen, channel_estimate& channel)
         return std::pow(swing, 4) / 120 >
                negligible_curvature * std::max<double>(noise_var, least_noise);
     });
-    channel.resize(seen.received, curves ? 3 : 2);
+    channel.resize(seen.received, moves ? 2 + curves : 1);
     for (int a = 0; a < seen.received.n_antennas(); a++) {
         d_trackers[a].write(a, channel);
     }

@@ -25,8 +25,8 @@ public:
     void estimate(const observation& seen, channel_estimate& channel) override;
 
     fading_tracker& tracker(int antenna) { return d_trackers[antenna]; }
-    /// Fills `channel` from the trackers as they stand.
-    void write(const observation& seen, channel_estimate& channel);
+    /// Fills `channel` from the trackers as they stand. Unless it `moves`, it gets no slopes.
+    void write(const observation& seen, channel_estimate& channel, bool moves = true);
 
 private:
     /// Estimates again with decisions that are made symbol by symbol, outward from `start`.

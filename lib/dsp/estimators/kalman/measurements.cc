@@ -79,6 +79,7 @@ void measurements::load(const observation& seen, const channel_estimate* channel
 {
     clear(seen.grid.width());
     for (int k = first; k < first + count; k++) {
+        allow_interruption();
         const soft_information found =
             channel ? measure_response(seen, *channel, antenna, k, d_row.data(), d_weights.data())
                     : soft_information();

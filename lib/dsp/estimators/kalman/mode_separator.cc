@@ -38,6 +38,7 @@ bool mode_separator::is_diagonal(int pattern) const
 
 void mode_separator::invert(const measurements::symbol& row)
 {
+    allow_interruption();
     const int size = d_seen->size;
     const span<const cfloat> gram = d_seen->gram(row.pattern);
     d_covariance.resize(gram.size());

@@ -154,8 +154,9 @@ float ksp_tracker::noise_on_pilots(const resource_grid& grid, const output& out)
     return residual / (n_symbols * d_pilots.size() * left_by_fit);
 }
 
-bool ksp_tracker::demodulate(const resource_grid& grid, span<const cfloat> samples, path_span paths,
-                             span<cfloat> carriers)
+std::optional<fading_rate> ksp_tracker::demodulate(const resource_grid& grid,
+                                                   span<const cfloat> samples, path_span paths,
+                                                   span<cfloat> carriers)
 {
     d_fit.set_window(d_fit.window_for(paths, typical_noise));
     const std::size_t n_taps = d_fit.window().count;
@@ -179,7 +180,8 @@ bool ksp_tracker::demodulate(const resource_grid& grid, span<const cfloat> sampl
         to_taps.correction(&pilots[k * positions.size()], d_taps.data());
     }
     const fading_rate seen = measure_fading(pilots, positions.size(), estimates::independent);
-    return seen.doppler + std::abs(seen.frequency) < slow_fading;
+    return seen.doppler + std::abs(seen.frequency) < slow_fading ? std::optional(seen)
+                                                                 : std::nullopt;
 }
 
 ksp_tracker::result ksp_tracker::track(const resource_grid& grid, span<const cfloat> samples,

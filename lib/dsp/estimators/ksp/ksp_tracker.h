@@ -42,9 +42,9 @@ public:
     result track(const resource_grid& grid, span<const cfloat> samples, path_span paths,
                  float noise_var, const output& out);
     /// Only takes out the guards, each with the taps from the pilots before it, at a fifth of the
-    /// cost. Returns false if the channel moves too fast for that.
-    bool demodulate(const resource_grid& grid, span<const cfloat> samples, path_span paths,
-                    span<cfloat> carriers);
+    /// cost. Returns how the pilots fade, unless that is too fast for this.
+    std::optional<fading_rate> demodulate(const resource_grid& grid, span<const cfloat> samples,
+                                          path_span paths, span<cfloat> carriers);
 
     /// Its window is that of the last frame's end.
     windowed_em& fit() { return d_fit; }

@@ -152,6 +152,7 @@ double mean_delay(const carrier_map& band, span<const cfloat> response, span<con
 bool interpolate_row(const carrier_map& band, span<const cfloat> ramp, span<cfloat> response,
                      span<float> error_var)
 {
+    allow_interruption();
     const std::vector<int>& carriers = band.carriers();
     partial_estimate row{ response, error_var };
     std::vector<std::size_t> values;

@@ -115,6 +115,7 @@ void polynomial_estimator::start_from(span<const cfloat> response, span<const fl
 float polynomial_estimator::observe(const observation& seen, const channel_estimate& channel,
                                     int antenna, int symbol, int row)
 {
+    allow_interruption();
     return em_step({ seen.received, channel, antenna, symbol }, seen.sent.mean.row(symbol),
                    seen.sent.variance.row(symbol), d_ramps.row(antenna, 0),
                    full_weight(seen.grid, symbol), d_row.size(), d_observed.re(row),

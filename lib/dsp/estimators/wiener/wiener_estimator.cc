@@ -8,6 +8,8 @@ namespace {
 constexpr double outer_share = 0.03;
 /// A mode is left out if its power is under this share of the most noise that the code could bear.
 constexpr double negligible_mode = 0.01;
+/// Interference between carriers that is under this share of the noise is left as a part of it.
+constexpr double negligible_leakage = 0.15;
 /// Modes are kept for this many spans.
 constexpr std::size_t max_cached_spans = 64;
 
@@ -36,8 +38,9 @@ wiener_estimator::wiener_estimator(const resource_grid& grid, int n_antennas)
 {
 }
 
-void wiener_estimator::assume(path_span paths, double least_snr)
+void wiener_estimator::assume(path_span paths, double least_snr, std::optional<double> doppler)
 {
+    d_doppler = doppler;
     if (d_modes.size() > max_cached_spans) {
         d_modes.clear();
     }
@@ -58,9 +61,13 @@ void wiener_estimator::assume(path_span paths, double least_snr)
 void wiener_estimator::estimate(const observation& seen, channel_estimate& channel)
 {
     for (int a = 0; a < seen.received.n_antennas(); a++) {
-        d_smoother.tracker(a).fix_shapes(seen, seen.pass > 0 ? &channel : nullptr, a, d_shapes);
+        d_smoother.tracker(a).fix_shapes(seen, seen.pass > 0 ? &channel : nullptr, a, d_shapes,
+                                         d_doppler);
     }
-    d_smoother.write(seen, channel);
+    const double leakage = seen.grid.leakage(d_smoother.tracker(0).doppler());
+    const bool moves =
+        seen.received.n_antennas() > 1 || leakage > negligible_leakage * seen.noise_var[0];
+    d_smoother.write(seen, channel, moves);
 }
 
 } // namespace gr::chanest::dsp

@@ -18,8 +18,9 @@ public:
     /// `grid` is as for kalman_estimator.
     wiener_estimator(const resource_grid& grid, int n_antennas);
 
-    /// `least_snr` is the lowest at which the frame could be decoded.
-    void assume(path_span paths, double least_snr);
+    /// `least_snr` is the lowest at which the frame could be decoded. Without `doppler`, the first
+    /// pass finds that and the offset.
+    void assume(path_span paths, double least_snr, std::optional<double> doppler);
     void estimate(const observation& seen, channel_estimate& channel) override;
 
     /// Has the Doppler and the offset that the first pass found.
@@ -31,6 +32,7 @@ private:
     /// Orthogonal rows of falling power, by the span's ends in half samples.
     std::map<std::pair<int, int>, std::vector<cfloat>> d_modes;
     span<const cfloat> d_shapes;
+    std::optional<double> d_doppler;
 };
 
 } // namespace gr::chanest::dsp

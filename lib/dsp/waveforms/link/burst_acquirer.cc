@@ -23,8 +23,10 @@ constexpr double held_fraction = 0.15;
 /// many bins from the last one, has its offset checked on the symbols that follow.
 constexpr double doubtful_noise = 0.02;
 constexpr double doubtful_jump = 0.2;
-/// Offsets are tried this many steps either way. Each is the width of tap_smoother's own search.
+/// Offsets are tried this many steps either way. Each, in cycles a symbol, is as wide as the
+/// header's own search is sure.
 constexpr int frequency_steps = 2;
+constexpr double frequency_step = 0.375;
 
 /// The last bursts' offset is a running mean, because fading shifts that of each.
 constexpr double frequency_memory = 0.75;
@@ -86,9 +88,10 @@ void burst_acquirer::remember(double frequency)
 }
 
 double burst_acquirer::likeliest_frequency(header_decoder& receiver, antenna_samples burst,
-                                           sounding link, const tap_smoother::motion& at_link) const
+                                           sounding link,
+                                           const header_decoder::motion& at_link) const
 {
-    const double step = 2 * tap_smoother::max_offset / d_format.symbol_len();
+    const double step = frequency_step / d_format.symbol_len();
     const double start = link.frequency;
     double best = start + at_link.offset / d_format.symbol_len();
     double highest = at_link.likelihood;
@@ -96,7 +99,7 @@ double burst_acquirer::likeliest_frequency(header_decoder& receiver, antenna_sam
         for (int steps = 1; steps <= frequency_steps; ++steps) {
             link.frequency = start + direction * steps * step;
             receiver.load(burst, link);
-            const tap_smoother::motion found = receiver.likeliest();
+            const header_decoder::motion found = receiver.likeliest();
             if (found.likelihood <= highest) {
                 break;
             }
@@ -189,11 +192,11 @@ burst_acquirer::retry(antenna_samples samples, const candidate& proposed, const 
 
     // A fade within the preamble can move the repetition's peak by a whole period.
     acquisition result = failed;
-    tap_smoother::motion best;
+    header_decoder::motion best;
     for (const int periods : { 0, -1, 1 }) {
         const int cut = failed.cut + periods * d_format.preamble_period();
         d_long_header.load(samples + cut, failed.link);
-        const tap_smoother::motion found = d_long_header.likeliest();
+        const header_decoder::motion found = d_long_header.likeliest();
         if (periods == 0 || found.likelihood > best.likelihood) {
             best = found;
             result.cut = cut;

@@ -56,7 +56,7 @@ private:
     offset_search::match search_nearby();
     /// The likeliest offset near that of `link`. `at_link` is what likeliest() gives there.
     double likeliest_frequency(header_decoder& receiver, antenna_samples burst, sounding link,
-                               const tap_smoother::motion& at_link) const;
+                               const header_decoder::motion& at_link) const;
     double bins_from_last(double frequency) const;
     void remember(double frequency);
 

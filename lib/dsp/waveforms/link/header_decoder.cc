@@ -15,6 +15,10 @@ constexpr int n_preamble_periods = 2;
 constexpr float noise_oversubtraction = 1.5f;
 /// Added to the noise: a header needs no more than 10 dB, and a changing channel may give no more.
 constexpr float channel_error_var = 0.1f;
+/// A tap that one period of the preamble shows 7.5 dB under the noise is left out.
+constexpr float weakest_tap_snr = 0.18f;
+/// In cycles a symbol. A header is too short to show that the fading is slower.
+constexpr double least_header_doppler = 0.02;
 
 bool is_known_symbol(const frame_format& format, int symbol)
 {
@@ -22,39 +26,28 @@ bool is_known_symbol(const frame_format& format, int symbol)
     return symbol < format.n_leading() && !std::binary_search(header.begin(), header.end(), symbol);
 }
 
-std::vector<tap_smoother::sounding_time> sounding_times(const frame_format& format, int n_symbols)
-{
-    std::vector<tap_smoother::sounding_time> times;
-    const double period = format.preamble_period();
-    for (int index = 0; index < n_preamble_periods; ++index) {
-        const double middle = format.preamble_prefix() + (index + 0.5) * period;
-        times.push_back({ middle / format.symbol_len(), period });
-    }
-    const double pilot_share = double(format.n_pilots()) / format.n_occupied();
-    for (int symbol = 0; symbol < n_symbols; ++symbol) {
-        const double middle = format.symbol_start(symbol) + format.fft_len() / 2.0 +
-                              (format.is_ksp() ? 0.5 : 1) * format.guard_len();
-        times.push_back({ middle / format.symbol_len(),
-                          format.fft_len() * (is_known_symbol(format, symbol) ? 1 : pilot_share) });
-    }
-    return times;
-}
-
 } // namespace
 
 header_decoder::header_decoder(const frame_format& format, int n_antennas, int n_symbols)
     : d_format(format), d_n_symbols(n_symbols), d_n_taps(format.guard_len() + 1),
-      d_known_filter(n_symbols * format.n_occupied()), d_times(sounding_times(format, n_symbols)),
-      d_smoother(d_times), d_codec(format.n_data()), d_forward(format.fft_len(), fft::forward),
-      d_inverse(format.fft_len(), fft::inverse),
+      d_known_filter(n_symbols * format.n_occupied()),
+      d_models(double(format.fft_len()) / format.symbol_len()), d_codec(format.n_data()),
+      d_forward(format.fft_len(), fft::forward), d_inverse(format.fft_len(), fft::inverse),
       d_period_forward(format.preamble_period(), fft::forward),
       d_period_inverse(format.preamble_period(), fft::inverse), d_samples(reach()),
-      d_sounded_taps(d_times.size() * d_n_taps), d_powers(d_n_taps), d_values(d_times.size()),
-      d_rows(n_antennas * d_known_filter.size()), d_first_tap(n_antennas + 1),
+      d_sounded_taps((n_preamble_periods + n_symbols) * d_n_taps), d_powers(d_n_taps),
+      d_rows(n_antennas * d_known_filter.size()), d_n_antennas(n_antennas),
       d_response(format.n_occupied())
 {
+    const double period = format.preamble_period();
+    const int apart = std::lround(period / format.symbol_len());
+    d_times = { { 0, period }, { apart, period } };
+    const double pilot_share = double(format.n_pilots()) / format.n_occupied();
     for (int symbol = 0; symbol < n_symbols; ++symbol) {
-        if (!is_known_symbol(format, symbol)) {
+        const bool is_known = is_known_symbol(format, symbol);
+        d_times.push_back(
+            { apart + (apart + 2) / 2 + symbol, format.fft_len() * (is_known ? 1 : pilot_share) });
+        if (!is_known) {
             d_data_symbols.push_back(symbol);
         }
     }
@@ -133,7 +126,8 @@ void header_decoder::add_taps(int antenna)
     // Pilots cannot tell apart taps that lie this far apart. They are shared out by their powers.
     const int alias_period = d_format.fft_len() / d_format.parameters().pilot_spacing;
     for (int tap = 0; tap < d_n_taps; ++tap) {
-        if (d_powers[tap] <= 0) {
+        const float tap_power = d_powers[tap] / total_length;
+        if (!(tap_power * d_times[0].length > weakest_tap_snr)) {
             continue;
         }
         float with_aliases = 0;
@@ -141,20 +135,43 @@ void header_decoder::add_taps(int antenna)
             with_aliases += std::max(d_powers[alias], 0.0f);
         }
         const float share = d_powers[tap] / with_aliases;
+        d_taps.push_back({ antenna, tap, tap_power, d_values.size() });
         for (int index = 0; index < count; ++index) {
-            d_values[index] = taps_of(index)[tap] * (is_whole(index) ? 1 : share);
-        }
-        if (d_smoother.add(d_values, d_powers[tap] / total_length)) {
-            d_delays.push_back(tap);
+            d_values.push_back(taps_of(index)[tap] * (is_whole(index) ? 1 : share));
         }
     }
-    d_first_tap[antenna + 1] = d_delays.size();
+}
+
+double header_decoder::measure(double offset)
+{
+    d_smoother.resize(d_times.back().symbol + 1, std::max<int>(d_taps.size(), 1));
+    double total = 0;
+    for (std::size_t index = 0; index < d_times.size(); ++index) {
+        const auto [symbol, length] = d_times[index];
+        const cdouble gain = offset == 0 ? length : length * phasor(-offset * symbol);
+        for (std::size_t m = 0; m < d_taps.size(); ++m) {
+            const cdouble value = d_values[d_taps[m].first_value + index];
+            d_smoother.measure(symbol, m, length * d_taps[m].power,
+                               gain * value * std::sqrt(double(d_taps[m].power)));
+            total += length * power(value);
+        }
+    }
+    return total;
+}
+
+header_decoder::motion header_decoder::likeliest()
+{
+    const double total = measure(0);
+    const auto [found, offset] = d_models.find(d_smoother, true);
+    const double doppler = std::max(found, least_header_doppler);
+    return { doppler, offset,
+             total + d_smoother.log_likelihood(d_models.dynamics(doppler), offset, d_taps.size()) };
 }
 
 void header_decoder::load(antenna_samples burst, const sounding& link)
 {
-    d_smoother.clear();
-    d_delays.clear();
+    d_taps.clear();
+    d_values.clear();
     for (int a = 0; a < burst.size(); ++a) {
         auto [level, noise_var] = link.antennas[a];
         if (a != link.best_antenna()) { // noise that sets in after the preamble must not outweigh
@@ -171,13 +188,20 @@ void header_decoder::load(antenna_samples burst, const sounding& link)
         }
         add_taps(a);
     }
+    std::sort(d_taps.begin(), d_taps.end(),
+              [](const tap& a, const tap& b) { return a.power > b.power; });
 }
 
-void header_decoder::combine(int antenna, int symbol, cfloat* matched, float* sinr)
+void header_decoder::combine(int antenna, int symbol, double offset, cfloat* matched, float* sinr)
 {
     std::fill_n(d_forward.in(), d_format.fft_len(), 0);
-    for (int tap = d_first_tap[antenna]; tap < d_first_tap[antenna + 1]; ++tap) {
-        d_forward.in()[d_delays[tap]] = d_smoother.estimate(tap, n_preamble_periods + symbol);
+    const int time = d_times[n_preamble_periods + symbol].symbol;
+    const cfloat turn(phasor(offset * time));
+    for (std::size_t m = 0; m < d_taps.size(); ++m) {
+        if (d_taps[m].antenna == antenna) {
+            d_forward.in()[d_taps[m].delay] =
+                turn * std::sqrt(d_taps[m].power) * d_smoother.estimates(time)[m].coefficients[0];
+        }
     }
     d_forward.execute();
     d_format.band().to_row(d_forward.out(), 1, d_response.data());
@@ -188,15 +212,16 @@ void header_decoder::combine(int antenna, int symbol, cfloat* matched, float* si
     }
 }
 
-std::optional<header> header_decoder::decode(const tap_smoother::motion& channel)
+std::optional<header> header_decoder::decode(const motion& channel)
 {
-    d_smoother.assume(channel);
+    measure(channel.offset);
+    d_smoother.smooth(d_models.dynamics(channel.doppler));
     std::fill(d_equalized.begin(), d_equalized.end(), 0);
     std::fill(d_sinr.begin(), d_sinr.end(), 1e-12f);
-    for (int a = 0; a + 1 < int(d_first_tap.size()); ++a) {
+    for (int a = 0; a < d_n_antennas; ++a) {
         for (std::size_t index = 0; index < d_data_symbols.size(); ++index) {
             const std::size_t first = index * d_format.n_data();
-            combine(a, d_data_symbols[index], &d_equalized[first], &d_sinr[first]);
+            combine(a, d_data_symbols[index], channel.offset, &d_equalized[first], &d_sinr[first]);
         }
     }
     for (std::size_t i = 0; i < d_equalized.size(); ++i) {
