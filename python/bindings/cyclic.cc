@@ -3,7 +3,6 @@
 
 #include "dsp/carrier/carrier_remover.h"
 #include "dsp/carrier/carrier_tracker.h"
-#include "dsp/estimators/cyclic/cyclic_estimate.h"
 
 namespace gr::chanest::python {
 
@@ -11,18 +10,39 @@ namespace {
 
 using carrier_estimates = std::vector<dsp::carrier_estimate>;
 
-py::dict cyclic_cfo_kernel(const array<dsp::cfloat>& samples, std::optional<int> max_lag,
-                           int padding, bool remove_tones)
+void bind_cyclic_criterion(py::module& kernels)
 {
-    dsp::cyclic_estimate found;
-    {
-        const py::gil_scoped_release release;
-        found = dsp::estimate_cyclic_cfo(view(samples), { max_lag, padding, remove_tones });
-    }
-    return py::dict("frequency"_a = found.frequency, "variance"_a = found.variance,
-                    "locked"_a = found.locked, "false_alarm"_a = found.false_alarm,
-                    "coherence"_a = found.coherence, "max_lag"_a = found.max_lag,
-                    "criterion"_a = to_array(found.criterion));
+    using criterion = dsp::cyclic_cfo;
+    const py::call_guard<py::gil_scoped_release> released;
+    py::class_<criterion>(kernels, "cyclic_criterion", "J of one block of samples.")
+        .def(py::init<int, int, int>(), "block_len"_a, "max_lag"_a, "grid_len"_a)
+        .def("search",
+             [](criterion& self, const array<dsp::cfloat>& samples) {
+                 std::array<criterion::peak, 1> top;
+                 dsp::span<const float> grid;
+                 {
+                     const py::gil_scoped_release release;
+                     grid = self.search(view(samples));
+                     self.peaks(top);
+                 }
+                 return py::make_tuple(array<float>(grid.size(), grid.data()), top[0].frequency);
+             })
+        .def("refine", [](criterion& self, double near) { return self.refine(near).frequency; }, released)
+        .def("lag_power", &criterion::lag_power, released)
+        .def("variance", &criterion::variance, released);
+
+    using test = dsp::noncircularity_test;
+    py::class_<test>(kernels, "noncircularity_test")
+        .def(py::init<int>(), "block_len"_a)
+        .def(
+            "measure",
+            [](test& self, const array<dsp::cfloat>& samples, double frequency) {
+                const test::result found = self.measure(view(samples), frequency);
+                return std::tuple(found.evidence, found.coherence,
+                                  found.pairs >= test::least_pairs &&
+                                      found.coherence >= test::least_coherence);
+            },
+            released, "The evidence, the coherence, and whether a lock may rest on them.");
 }
 
 carrier_estimates track_carrier(dsp::carrier_tracker& tracker, const array<dsp::cfloat>& samples,
@@ -88,8 +108,7 @@ void bind_carrier_tracking(py::module& kernels)
 void bind_cyclic(py::module& /*module*/, py::module& kernels)
 {
     bind_carrier_tracking(kernels);
-    kernels.def("cyclic_cfo", &cyclic_cfo_kernel, "samples"_a, "max_lag"_a, "padding"_a,
-                "remove_tones"_a, "The fields of estimators.cyclic_cfo's result.");
+    bind_cyclic_criterion(kernels);
 }
 
 } // namespace gr::chanest::python

@@ -49,7 +49,9 @@ PYBIND11_MODULE(_chanest, module)
     bind_grid(module, kernels);
     bind_mobile(module, kernels);
 
+    kernels.attr("HAS_BLOCKS") = false;
 #ifdef CHANEST_BLOCKS
+    kernels.attr("HAS_BLOCKS") = true;
     // These register the base classes of the blocks and of the equalizer object.
     py::module::import("gnuradio.gr");
     py::module::import("gnuradio.digital");

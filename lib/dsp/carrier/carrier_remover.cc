@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/carrier/carrier_remover.h"
 
-#include "dsp/estimators/cyclic/chirp.h"
+#include "dsp/carrier/chirp.h"
 
 #include <algorithm>
 #include <cmath>

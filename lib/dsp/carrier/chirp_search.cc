@@ -2,7 +2,8 @@
 #include "dsp/carrier/chirp_search.h"
 
 #include "dsp/common/simd.h"
-#include "dsp/estimators/cyclic/chirp.h"
+#include "dsp/common/vector_ops.h"
+#include "dsp/carrier/chirp.h"
 
 #include <algorithm>
 #include <array>
@@ -60,11 +61,7 @@ chirp_search::result chirp_search::find(span<const cfloat> samples, double refer
             d_estimator.peaks(top);
             heights[i] = d_estimator.refine(top[0].frequency).criterion;
         }
-        const float curvature = 2 * heights[1] - heights[0] - heights[2];
-        if (curvature > 0) {
-            found.drift +=
-                step * std::clamp(0.5F * (heights[2] - heights[0]) / curvature, -1.0F, 1.0F);
-        }
+        found.drift += step * vertex_between(heights[0], heights[1], heights[2], 1);
         highest_point(samples, reference, found.drift);
     }
 

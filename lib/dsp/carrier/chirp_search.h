@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/estimators/cyclic/cyclic_cfo.h"
-#include "dsp/estimators/cyclic/noncircularity.h"
+#include "dsp/carrier/noncircularity.h"
 
 #include <vector>
 

@@ -25,6 +25,7 @@ public:
 
     /// The bits that the word carries. Cells that cannot hold as many are not worth more passes.
     virtual int information_bits() const = 0;
+    virtual double rate() const { return 1; }
 };
 
 } // namespace gr::chanest::dsp

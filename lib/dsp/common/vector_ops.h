@@ -24,6 +24,14 @@ inline float median(span<float> values)
     return *middle;
 }
 
+/// Where a parabola through three evenly spaced points peaks, in steps from the middle one, but at
+/// most `reach` of them. Zero if it has no peak.
+inline double vertex_between(double before, double middle, double after, double reach)
+{
+    const double bend = 2 * middle - before - after;
+    return bend > 0 ? std::clamp(0.5 * (after - before) / bend, -reach, reach) : 0;
+}
+
 /// The sum of x conj(y).
 cfloat inner_product(const cfloat* x, const cfloat* y, int count);
 

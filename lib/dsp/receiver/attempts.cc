@@ -49,7 +49,7 @@ void receiver_settings::validate() const
 
 double least_snr(const frame& given)
 {
-    return std::exp2(double(given.decoder->information_bits()) / given.grid.n_data()) - 1;
+    return std::exp2(given.decoder->rate() * given.grid.last_points().bits()) - 1;
 }
 
 std::vector<attempt> attempts_for(const receiver_settings& settings, const frame& given,
@@ -58,10 +58,11 @@ std::vector<attempt> attempts_for(const receiver_settings& settings, const frame
     std::vector<attempt> list;
     const bool is_wiener_alone = settings.estimator == estimator_kind::wiener;
     if ((settings.quick || is_wiener_alone) && suits_wiener(given, known)) {
-        const bool cancels =
-            given.grid.last_points().bits() > 2 && given.grid.known_guard().empty();
-        list.push_back({ estimator_kind::wiener,
-                         cancels ? std::min(settings.max_passes, wiener_qam_passes) : 1 });
+        attempt& first = list.emplace_back(attempt{ estimator_kind::wiener, 1 });
+        if (given.grid.last_points().bits() > 2 && given.grid.known_guard().empty()) {
+            first.max_passes = std::min(settings.max_passes, wiener_qam_passes);
+            first.cancels_first = true;
+        }
     }
     // Estimates that are given are refined only as far as a decoder asks for it.
     const int max_passes = given.decoder || given.response.empty() ? settings.max_passes : 1;

@@ -57,13 +57,14 @@ struct attempt {
     int max_passes;
     remedy cure = remedy::none;
     int antenna = 0; ///< to drop
+    bool cancels_first = false; ///< as in frame_job
 };
 
 /// What is tried on a frame, cheapest first.
 std::vector<attempt> attempts_for(const receiver_settings& settings, const frame& given,
                                   const channel_state& known);
 
-/// The SINR at which Shannon's capacity of the data cells holds the decoder's word.
+/// The SINR at which Shannon's capacity equals the bits that a data cell carries for the decoder.
 double least_snr(const frame& given);
 
 } // namespace gr::chanest::dsp

@@ -191,7 +191,7 @@ bool detection_loop::receive(const frame_job& job)
 {
     const int max_passes = job.estimator.iterates() ? job.max_passes : 1;
     first_pass(job);
-    if (max_passes > 1 && d_channel.n_basis > 1) { // it spares most frames a whole pass
+    if (job.cancels_first && d_channel.n_basis > 1) {
         soften(job.grid);
         cancel(job);
     }

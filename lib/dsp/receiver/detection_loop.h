@@ -18,14 +18,15 @@ struct frame_job {
     const channel_state& known;
     int min_passes = 1;
     int max_passes = 1;
+    bool cancels_first = false; ///< in the first pass too
 };
 
 /// The loop of every receiver: estimate, equalize, decode, and again with what that has taught.
 ///
-/// The first pass estimates from the pilots alone. Each further pass turns the last one's result,
-/// and the decoder's, into soft symbols, which serve the estimator as pilots on every cell. Soft
-/// symbols also cancel the interference between carriers, unless there is to be one pass alone. The
-/// loop ends once the decoder's check holds, or more passes look useless.
+/// The first pass has the pilots alone, and one tap a carrier. Each further pass turns the last
+/// one's result, and the decoder's, into soft symbols. They cancel the interference between
+/// carriers, and serve the estimator as pilots on every cell. The loop ends once the decoder's
+/// check holds, or more passes look useless.
 class detection_loop
 {
 public:

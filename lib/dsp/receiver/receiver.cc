@@ -119,6 +119,7 @@ bool receiver::run(const attempt& how, const frame& given, outcome& out)
     frame_job job{ given.grid, given.is_demodulated ? given.input : out.cells,
                    prepare(how.estimator, given, out.state), given.decoder, out.state };
     job.max_passes = how.max_passes;
+    job.cancels_first = how.cancels_first;
     const bool decoded =
         out.loop.receive(job) || (guard(how.estimator, given, out) && given.decoder &&
                                   given.decoder->decode(out.loop.soft_bits(given.grid)));
@@ -182,7 +183,9 @@ channel_estimator& receiver::prepare(estimator_kind kind, const frame& given,
     case estimator_kind::linear:
         return d_linear;
     case estimator_kind::polynomial:
-        d_polynomial->start_from(given.response, given.error_var);
+        if (!given.response.empty()) {
+ d_polynomial->start_from(given.response, given.error_var);
+}
         return *d_polynomial;
     case estimator_kind::kalman:
         d_kalman->assume(state);

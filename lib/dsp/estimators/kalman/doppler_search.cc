@@ -41,13 +41,6 @@ constexpr int quick_likelihood_modes = 4;
 /// Polynomials on this many samples stand for those on a symbol of any length, to 0.1%.
 constexpr int model_samples = 32;
 
-/// Where a parabola through three evenly spaced points peaks, in steps from the middle one.
-double vertex_between(double before, double middle, double after)
-{
-    const double bend = 2 * middle - before - after;
-    return bend > 0 ? std::clamp(0.5 * (after - before) / bend, -0.5, 0.5) : 0;
-}
-
 /// In symbols, between one measurement and the next.
 double mean_gap(const mode_smoother& gains)
 {
@@ -148,7 +141,7 @@ double doppler_search::best_offset(const mode_smoother& gains, double start)
         middle = after;
         after = score(direction * (steps + 2));
     }
-    return start + direction * step * (steps + vertex_between(before, middle, after));
+    return start + direction * step * (steps + vertex_between(before, middle, after, 0.5));
 }
 
 void doppler_search::try_aliases(const mode_smoother& gains, double offset)

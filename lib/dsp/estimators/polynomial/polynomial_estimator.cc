@@ -99,7 +99,7 @@ CHANEST_SIMD float em_step(const symbol_view& symbol, const cfloat* mean, const 
 } // namespace
 
 polynomial_estimator::polynomial_estimator(const carrier_map& band, bool smooth)
-    : d_smooth(smooth), d_given(band, smooth), d_decider(band),
+    : d_smooth(smooth), d_band(band), d_decider(band),
       d_smoother(band.carriers(), polynomial_smoother::errors::white),
       d_observed(polynomial_smoother::max_symbols, band.width()), d_scratch(1, band.width()),
       d_row(band.width())
@@ -108,8 +108,7 @@ polynomial_estimator::polynomial_estimator(const carrier_map& band, bool smooth)
 
 void polynomial_estimator::start_from(span<const cfloat> response, span<const float> error_var)
 {
-    d_given.set(response, error_var);
-    d_is_given = !response.empty();
+    (d_given ? *d_given : d_given.emplace(d_band, d_smooth)).set(response, error_var);
 }
 
 float polynomial_estimator::observe(const observation& seen, const channel_estimate& channel,
@@ -271,9 +270,9 @@ void polynomial_estimator::estimate(const observation& seen, channel_estimate& c
         return;
     }
     d_ramps.resize(n_antennas, 1, grid.width());
-    if (d_is_given) {
+    if (d_given) {
         d_ramps.fill(1);
-        d_given.estimate(seen, channel);
+        d_given->estimate(seen, channel);
         return;
     }
     d_noise_var.assign(seen.noise_var.begin(), seen.noise_var.end());

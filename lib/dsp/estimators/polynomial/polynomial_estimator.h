@@ -17,8 +17,8 @@ class polynomial_estimator : public channel_estimator
 public:
     explicit polynomial_estimator(const carrier_map& band, bool smooth = true);
 
-    /// Makes the first pass these estimates, as smoothed_estimates takes them, unless they are
-    /// empty. Without `smooth` there is no other.
+    /// Makes the first pass these estimates, as smoothed_estimates takes them, in
+    /// every frame from now on. Without `smooth` there is no other.
     void start_from(span<const cfloat> response, span<const float> error_var);
 
     bool iterates() const override { return d_smooth; }
@@ -40,8 +40,8 @@ private:
     void fit(const observation& seen, int antenna, channel_estimate& channel);
 
     const bool d_smooth;
-    smoothed_estimates d_given;
-    bool d_is_given = false;
+    std::optional<smoothed_estimates> d_given;
+    const carrier_map d_band;
     forward_decider d_decider;
     std::vector<coefficient_tracker> d_trackers;
     polynomial_smoother d_smoother;

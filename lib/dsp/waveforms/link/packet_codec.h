@@ -32,6 +32,7 @@ public:
     bool decode(span<const float> llr) override;
     bool decode(span<const cfloat> equalized, span<const float> sinr);
     bool feed_back(span<float> extrinsic) override;
+    double rate() const override { return d_symbols.rate(); }
     int information_bits() const override { return 8 * packet().size(); }
 
     /// What decode() last gave, right or wrong.

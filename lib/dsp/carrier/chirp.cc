@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/estimators/cyclic/chirp.h"
+#include "dsp/carrier/chirp.h"
 
 #include "dsp/common/simd.h"
 
