@@ -27,7 +27,9 @@ void bind_cyclic_criterion(py::module& kernels)
                  }
                  return py::make_tuple(array<float>(grid.size(), grid.data()), top[0].frequency);
              })
-        .def("refine", [](criterion& self, double near) { return self.refine(near).frequency; }, released)
+        .def(
+            "refine", [](criterion& self, double near) { return self.refine(near).frequency; },
+            released)
         .def("lag_power", &criterion::lag_power, released)
         .def("variance", &criterion::variance, released);
 

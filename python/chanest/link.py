@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 
 from gnuradio import gr
 
+from . import MODES as MODES
 from . import _chanest
 from ._chanest import _kernels
 from .profiles import ProfileLike, load_profile
-
-#: Every modulation and code that `link_tx` takes
-MODES: tuple[str, ...] = tuple(_kernels.mode_names())
 
 _SHORT_BUFFER_SAMPLES = 4096  # about one burst of 200 bytes
 _MOST_EM_ITERATIONS = 100  # as ksp_em_estimator takes
@@ -123,14 +121,11 @@ class link_rx(gr.hier_block2):
         is_ksp = self.profile.waveform == "ksp"
         is_baseline = max_passes == 1 or (not (em_iterations and smooth) if is_ksp else one_tap)
         can_be_quick = not (is_baseline or channel_estimates)
-        has_one_pass = max_passes == 1 or (em_iterations == 0 if is_ksp else one_tap)
         for is_idle, message in (
             (not is_ksp and em_iterations != 10, "em_iterations applies only to the ksp waveform"),
             (not is_ksp and not smooth, "smooth applies only to the ksp waveform"),
             (is_ksp and one_tap, "one_tap does not apply to the ksp waveform"),
             (quick and not can_be_quick, "quick does not apply to baselines or channel_estimates"),
-            (has_one_pass and max_passes not in (1, 6), "max_passes does not apply to baselines"),
-            (has_one_pass and not code_aided, "code_aided does not apply to a single pass"),
         ):
             if is_idle:
                 warnings.warn(f"link_rx: {message}", stacklevel=2)

@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The block `grid_receiver`, behind GNU Radio's own allocator, FFT and cyclic prefixer."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pmt
 import pytest
@@ -113,3 +117,35 @@ def test_a_bad_length_tag_loses_only_its_own_frame(length):
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         chanest.grid_receiver(*arguments)
+
+
+@pytest.mark.parametrize("work_size", [None, 50])
+@pytest.mark.parametrize("early", [1, 20])
+def test_a_frame_keeps_the_samples_that_the_next_tag_claims_too(early, work_size):
+    _, samples, tags = link()
+    length = pmt.to_long(tags[0].value)
+    (alone, *_), first = receive(samples, tags[:1]), tag(length - early, KEY, length)
+    both = receive(np.pad(samples, ((0, 0), (0, length))), [tags[0], first], work_size)[0]
+    assert len(both) == 2 * len(alone)
+    np.testing.assert_array_equal(both[: len(alone)], alone)
+
+
+OUT_OF_MEMORY = """
+import resource, time, pmt
+from gnuradio import blocks, chanest, gr
+top, block = gr.top_block(), chanest.grid_receiver(64, 16, [[1, 2, 3]], [[4]], [[1]])
+frames = blocks.stream_to_tagged_stream(gr.sizeof_gr_complex, 1, 16_000_000, "frame_len")
+gate = blocks.throttle(gr.sizeof_gr_complex, 20e6)
+top.connect(blocks.null_source(gr.sizeof_gr_complex), gate, frames, block, blocks.vector_sink_c())
+top.start()
+pages = int(open("/proc/self/statm").read().split()[0])
+resource.setrlimit(resource.RLIMIT_AS, [pages * resource.getpagesize() + (100 << 20)] * 2)
+top.wait()
+"""
+
+
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer aborts instead")
+def test_running_out_of_memory_is_an_error_and_no_hang():
+    command = [sys.executable, "-c", OUT_OF_MEMORY]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    assert "out of memory" in result.stdout + result.stderr

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/carrier/chirp_search.h"
 
+#include "dsp/carrier/chirp.h"
 #include "dsp/common/simd.h"
 #include "dsp/common/vector_ops.h"
-#include "dsp/carrier/chirp.h"
 
 #include <algorithm>
 #include <array>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/estimators/cyclic/cyclic_cfo.h"
 #include "dsp/carrier/noncircularity.h"
+#include "dsp/estimators/cyclic/cyclic_cfo.h"
 
 #include <vector>
 

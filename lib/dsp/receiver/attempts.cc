@@ -80,7 +80,7 @@ std::vector<attempt> attempts_for(const receiver_settings& settings, const frame
     }
     add(!given.is_demodulated && !settings.is_cleaned, remedy::front_end);
     add(!given.is_demodulated && !settings.is_levelled, remedy::gain_steps);
-    add(!settings.is_levelled && given.decoder, remedy::symbol_levels);
+    add(!settings.is_levelled && (given.decoder || given.is_demodulated), remedy::symbol_levels);
     for (int a = 0; a < settings.n_antennas; a++) {
         add(settings.n_antennas > 1, remedy::drop_antenna, a);
     }

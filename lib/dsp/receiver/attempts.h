@@ -56,7 +56,7 @@ struct attempt {
     estimator_kind estimator;
     int max_passes;
     remedy cure = remedy::none;
-    int antenna = 0; ///< to drop
+    int antenna = 0;            ///< to drop
     bool cancels_first = false; ///< as in frame_job
 };
 

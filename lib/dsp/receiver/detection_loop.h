@@ -38,6 +38,7 @@ public:
     int n_passes() const { return d_n_passes; }
     /// On the scale of received_cells.
     const channel_estimate& channel() const { return d_channel; }
+    channel_estimate& channel() { return d_channel; }
     /// Of all cells, the known ones too.
     const equalized_cells& equalized() const { return d_equalized; }
     equalized_cells& equalized() { return d_equalized; }

@@ -69,6 +69,7 @@ bool receiver::receive(const frame& given, const channel_state& known)
     const resource_grid& grid = given.grid;
     d_best->input.clear();
     d_best->iterations = 0;
+    bool is_levelled = false;
     for (const attempt& how : attempts_for(d_settings, given, known)) {
         if (how.cure == remedy::none) {
             d_best->state = known;
@@ -78,7 +79,8 @@ bool receiver::receive(const frame& given, const channel_state& known)
             continue;
         }
         // Without a decoder, only misfits show that something is wrong. A step passes for fading.
-        if (!given.decoder && !result().has_misfits() && how.cure != remedy::gain_steps) {
+        const bool levels = how.cure == remedy::gain_steps || how.cure == remedy::symbol_levels;
+        if (!given.decoder && !result().has_misfits() && !levels) {
             continue;
         }
         if (!d_trial) {
@@ -98,6 +100,9 @@ bool receiver::receive(const frame& given, const channel_state& known)
                            result().capacity(grid, false) + worthwhile_capacity) {
             if (how.cure == remedy::drop_antenna && !state().antennas.empty()) {
                 d_trial->state.antennas[how.antenna] = state().antennas[how.antenna];
+            }
+            if (is_levelled |= levels) {
+                restore_gains(given, cured.input, d_trial->loop.channel());
             }
             std::swap(d_best, d_trial);
         }
@@ -184,8 +189,8 @@ channel_estimator& receiver::prepare(estimator_kind kind, const frame& given,
         return d_linear;
     case estimator_kind::polynomial:
         if (!given.response.empty()) {
- d_polynomial->start_from(given.response, given.error_var);
-}
+            d_polynomial->start_from(given.response, given.error_var);
+        }
         return *d_polynomial;
     case estimator_kind::kalman:
         d_kalman->assume(state);

@@ -33,15 +33,22 @@ bool clean_frame(const resource_grid& grid, span<cfloat> samples)
     return removed > least_removed * total;
 }
 
+/// One symbol of one antenna's input.
+template <class T>
+span<T> symbol_of(const frame& given, span<T> input, int k)
+{
+    const resource_grid& grid = given.grid;
+    return given.is_demodulated ? input.row(k, grid.width())
+                                : input.subspan(grid.start(k), grid.start(k + 1) - grid.start(k));
+}
+
 /// Calls scale(a symbol's items, the energy that it was sent with, whether it is filled).
 template <class Scale>
 void scale_symbols(const frame& given, span<cfloat> input, Scale&& scale)
 {
     const resource_grid& grid = given.grid;
     for (int k = 0; k < grid.n_symbols(); k++) {
-        const span<cfloat> items =
-            given.is_demodulated ? input.row(k, grid.width())
-                                 : input.subspan(grid.start(k), grid.start(k + 1) - grid.start(k));
+        const span<cfloat> items = symbol_of(given, input, k);
         const float energy = grid.mean_energy(k);
         const bool is_filled = energy > least_filled * grid.mean_energy(std::max(k - 1, 0));
         copy_scaled(scale(items, energy, is_filled), items.data(), items.data(), items.size());
@@ -97,6 +104,25 @@ bool apply_remedy(const attempt& how, const frame& given, int n_antennas, span<c
         }
     }
     return changed;
+}
+
+void restore_gains(const frame& given, span<const cfloat> cured, channel_estimate& channel)
+{
+    const int width = given.grid.width();
+    const std::size_t size = cured.size() / channel.error_var.n_antennas();
+    for (int a = 0; a < channel.error_var.n_antennas(); a++) {
+        for (int k = 0; k < given.grid.n_symbols(); k++) {
+            const span<const cfloat> now = symbol_of(given, cured.row(a, size), k);
+            const cfloat* before = symbol_of(given, given.input.row(a, size), k).data();
+            const float gain = inner_product(before, now.data(), now.size()).real() /
+                               energy(now.data(), now.size());
+            if (std::isfinite(gain)) {
+                copy_scaled(gain, channel.basis[0].row(a, k), channel.basis[0].row(a, k), width);
+                float* error_var = channel.error_var.row(a, k);
+                std::for_each(error_var, error_var + width, [=](float& x) { x *= gain * gain; });
+            }
+        }
+    }
 }
 
 } // namespace gr::chanest::dsp

@@ -9,4 +9,7 @@ namespace gr::chanest::dsp {
 /// to cure.
 bool apply_remedy(const attempt& how, const frame& given, int n_antennas, span<cfloat> input);
 
+/// Gives a channel that was estimated on `cured` the gain that each symbol has in the frame itself.
+void restore_gains(const frame& given, span<const cfloat> cured, channel_estimate& channel);
+
 } // namespace gr::chanest::dsp

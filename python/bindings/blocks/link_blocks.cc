@@ -109,18 +109,13 @@ void expose_message_port(hier_block2& outer, const basic_block_sptr& inner, cons
     outer.msg_connect(inner, name, unowned, name);
 }
 
-void warn_if(bool condition, const char* message)
-{
-    if (condition && PyErr_WarnEx(PyExc_UserWarning, message, 1) != 0) {
-        throw py::error_already_set();
-    }
-}
-
 packet_decoder::sptr link_receiver(const profile& parameters, bool one_tap, int max_passes,
                                    int antennas, bool quick, int em_iterations, bool smooth,
                                    bool code_aided, int threads, int queue_len, bool estimates)
 {
     using kind = dsp::estimator_kind;
+    warn_of_one_pass(parameters.waveform == "ksp" ? em_iterations == 0 : one_tap, max_passes,
+                     code_aided);
     const kind estimator =
         parameters.waveform == "ksp" ? kind::ksp_em : (one_tap ? kind::linear : kind::kalman);
     return make_link_receiver(parameters,
@@ -154,8 +149,13 @@ void bind_stages(py::module& module)
         "Tracks the channel and cancels inter-carrier interference until the CRC holds.\n\n"
         "Gives equalized data carriers, their SINR and, optionally, the channel's response.\n"
         "`one_tap` selects the baseline: each symbol's pilots, joined by straight lines.")
-        .def(py::init(&kalman_detector::make), "profile"_a, "max_passes"_a = 6, "one_tap"_a = false,
-             "code_aided"_a = true, "threads"_a = 0);
+        .def(py::init([](const profile& parameters, int max_passes, bool one_tap, bool code_aided,
+                         int threads) {
+                 warn_of_one_pass(one_tap, max_passes, code_aided);
+                 return kalman_detector::make(parameters, max_passes, one_tap, code_aided, threads);
+             }),
+             "profile"_a, "max_passes"_a = 6, "one_tap"_a = false, "code_aided"_a = true,
+             "threads"_a = 0);
 }
 
 } // namespace

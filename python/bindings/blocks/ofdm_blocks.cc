@@ -36,8 +36,12 @@ void bind_ofdm_blocks(py::module& module, py::module& /*kernels*/)
         module, "polynomial_equalizer",
         "Equalizes OFDM bursts with a time-frequency polynomial fit.\n\n"
         "Outputs the equalized carriers, their SINR and, if connected, the channel estimate.")
-        .def(py::init(py::overload_cast<const profile&, bool, int, bool, int>(
-                 &polynomial_equalizer::make)),
+        .def(py::init([](const profile& parameters, bool smooth, int max_passes, bool code_aided,
+                         int threads) {
+                 warn_of_one_pass(!smooth, max_passes, code_aided);
+                 return polynomial_equalizer::make(parameters, smooth, max_passes, code_aided,
+                                                   threads);
+             }),
              "profile"_a, "smooth"_a = true, "max_passes"_a = 6, "code_aided"_a = true,
              "threads"_a = 0,
              "Link mode: smooths the estimates of ksp_em_estimator, for packet_decoder.")

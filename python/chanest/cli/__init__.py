@@ -15,7 +15,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import InputError
+from .._chanest import _kernels
+from ..errors import InputError, needs_gnuradio
 from ._ending import Ending, say
 
 COMMANDS = {
@@ -55,6 +56,8 @@ def _dispatch(argv: Sequence[str], ending: Ending) -> None:
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         if argv and argv[0] == name:
+            if not _kernels.HAS_BLOCKS:
+                raise InputError(str(needs_gnuradio(f"'chanest {name}'")))
             module = importlib.import_module(f".{name}", __name__)
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/chanest/burst_info.h>
-
 #include "dsp/estimators/ksp/ksp_pilot_estimator.h"
 #include "dsp/estimators/ksp/windowed_em.h"
 #include "dsp/grid/fading_rate.h"

@@ -27,7 +27,10 @@ public:
     void decode(span<const float> llr, span<std::uint8_t> bytes);
 
     // As in soft_decoder.
-    double rate() const { return 1.0 * d_shape.scheme.rate().numerator / d_shape.scheme.rate().denominator; }
+    double rate() const
+    {
+        return 1.0 * d_shape.scheme.rate().numerator / d_shape.scheme.rate().denominator;
+    }
     void restart() { code().restart(); }
     bool feed_back(span<float> extrinsic) { return code().feed_back(d_bits, extrinsic); }
 
