@@ -37,18 +37,17 @@ private:
         const auto cells = burst.output<gr_complex>(0, info.n_symbols * d_layout.grid().width());
         const bool is_easy = d_is_quick && d_quick.demodulate(samples, info, cells);
         const dsp::channel_state& state = is_easy ? d_quick.last().state() : learn(samples, cells);
-        dsp::report(state, d_layout, info);
+        if (is_easy) { // the detector finds the rest again, as no Doppler tells it to
+            info.cfo_hz += state.frequency * d_layout.format().parameters().sample_rate;
+        } else {
+            dsp::report(state, d_layout, info);
+        }
         for (const dsp::channel_state::antenna& one : state.antennas) {
-            burst.add_tag(channel_model_key,
-                          to_pair(one.statistics.doppler, one.statistics.shapes));
+            const double doppler = is_easy ? 0 : one.statistics.doppler;
+            burst.add_tag(channel_model_key, to_pair(doppler, one.statistics.shapes));
         }
         if (d_is_quick) {
             tag_samples(burst, state.frequency, is_easy);
-        }
-        for (int row = 0; row < info.n_symbols && is_easy; ++row) {
-            const auto items = cells.row(row, d_layout.grid().width());
-            const double cycles = state.rotation * (row % d_layout.grid().n_symbols());
-            dsp::shift_frequency(items.data(), dsp::phasor(-cycles), 0, items);
         }
     }
 

@@ -50,7 +50,10 @@ private:
                 read_model(burst.tag(channel_model_key, n_later),
                            burst.info.doppler_hz / layout.symbol_rate(), layout.grid().width());
         }
-        known.doppler = known.antennas[known.best_antenna()].statistics.doppler;
+        const dsp::fading_model& best = known.antennas[known.best_antenna()].statistics;
+        if (best.doppler > 0 || best.shapes.empty()) { // or the Wiener estimator is tried first
+            known.doppler = best.doppler;
+        }
         decoder.decode({ layout.grid(), burst.input<gr_complex>(0), nullptr, true }, known,
                        burst.info);
         return true;
@@ -64,9 +67,9 @@ kalman_detector::sptr kalman_detector::make(const chanest::profile& profile, int
 {
     profile.validate();
     dsp::require(profile.waveform == "cp", "profile must have the 'cp' waveform, as 'mobile' does");
-    const dsp::receiver_settings settings{ one_tap ? dsp::estimator_kind::linear
-                                                   : dsp::estimator_kind::kalman,
-                                           max_passes };
+    using kind = dsp::estimator_kind;
+    dsp::receiver_settings settings{ one_tap ? kind::linear : kind::kalman, max_passes };
+    settings.quick = !one_tap;
     return gnuradio::make_block_sptr<kalman_detector_impl>(profile, settings, code_aided, threads);
 }
 

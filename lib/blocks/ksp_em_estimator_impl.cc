@@ -7,6 +7,9 @@
 namespace gr::chanest {
 namespace {
 
+/// As many as link_rx makes.
+constexpr int quick_passes = 6;
+
 class ksp_em_estimator_impl : public ksp_em_estimator, public burst_block
 {
 public:
@@ -16,7 +19,8 @@ public:
                     io_signature::make3(3, 3, parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(gr_complex),
                                         parameters.n_occupied * sizeof(float))),
-          d_is_quick(quick && iterations > 0), d_quick(parameters, { dsp::estimator_kind::wiener }),
+          d_is_quick(quick && iterations > 0),
+          d_quick(parameters, { dsp::estimator_kind::ksp_em, quick_passes, 1, true, iterations }),
           d_layout(d_quick.layout()), d_em(d_layout.grid(), iterations, false)
     {
     }
@@ -37,10 +41,13 @@ private:
         dsp::channel_state state = dsp::state_of(info, d_layout);
         if (d_is_quick && d_quick.demodulate(samples, info, carriers)) {
             state = d_quick.last().state();
-            info.iterations = 0;
-            d_quick.last().result().write_response(0, 0, response);
-            d_quick.last().result().write_error_var(0, 0, error_var);
-            tag_samples(burst, 0, true);
+            info.iterations = d_quick.last().iterations();
+            for (int a = 0; a < info.n_antennas(); ++a) {
+                const std::size_t count = n_cells / info.n_antennas();
+                d_quick.last().result().write_response(a, 0, response.row(a, count));
+                d_quick.last().result().write_error_var(a, 0, error_var.row(a, count));
+            }
+            tag_samples(burst, 0, info.iterations == 0);
         } else {
             d_em.demodulate(d_layout.grid(), samples, state, carriers);
             state.doppler = d_em.found().fading.doppler;

@@ -11,8 +11,8 @@
 namespace gr::chanest::dsp {
 namespace {
 
-constexpr int level_segment = 16;
 /// Of log2 of a segment's energy, which has about 13 independent samples: 1 / (13 ln(2)^2).
+constexpr double segment_freedom = 13;
 constexpr double level_var = 0.16;
 
 /// A step is proposed where the means of this many segments on either side differ by 2.7 dB, which
@@ -36,9 +36,9 @@ constexpr double largest_step = 1e3;
 /// 9 dB. Fading takes far more than two segments to rise so much, except out of a null.
 constexpr float surge_rise = 3;
 
-CHANEST_SIMD void measure_levels(const cfloat* samples, span<float> levels)
+CHANEST_SIMD void measure_levels(const cfloat* samples, int segment_len, span<float> levels)
 {
-    measure_segments(samples, level_segment, levels);
+    measure_segments(samples, segment_len, levels);
     for (float& level : levels) {
         level = fast_log2(level + 1e-30f);
     }
@@ -78,6 +78,11 @@ void undo_step(span<cfloat> samples, int count, double before, double factor)
 }
 
 } // namespace
+
+gain_step_remover::gain_step_remover(double bandwidth)
+    : d_segment_len(4 * std::lround(segment_freedom / bandwidth / 4))
+{
+}
 
 std::pair<double, double> gain_step_remover::fit_step(int segment)
 {
@@ -144,8 +149,8 @@ bool gain_step_remover::limit_surges(span<cfloat> burst)
         }
         for (int segment = first - 1; segment <= end; segment++) {
             const float excess = std::max(d_levels[segment] - level, 0.0f);
-            cfloat* samples = &burst[segment * level_segment];
-            copy_scaled(std::exp2(-excess / 2), samples, samples, level_segment);
+            cfloat* samples = &burst[segment * d_segment_len];
+            copy_scaled(std::exp2(-excess / 2), samples, samples, d_segment_len);
             d_levels[segment] -= excess;
         }
         found = true;
@@ -161,9 +166,9 @@ void gain_step_remover::sum_levels()
 
 gain_step_remover::findings gain_step_remover::process(span<cfloat> burst)
 {
-    const int n_segments = burst.size() / level_segment;
+    const int n_segments = burst.size() / d_segment_len;
     d_levels.resize(n_segments);
-    measure_levels(burst.data(), d_levels);
+    measure_levels(burst.data(), d_segment_len, d_levels);
     findings found{ limit_surges(burst) };
     sum_levels();
     const auto size_at = [&](int segment) {
@@ -190,14 +195,14 @@ gain_step_remover::findings gain_step_remover::process(span<cfloat> burst)
         segment = std::max(best, segment + edge);
         const auto [factor, evidence] = fit_step(best);
         if (evidence > step_evidence && factor < largest_step && factor > 1 / largest_step) {
-            const int start = (best - edge) * level_segment;
-            const int n_before = std::min(best, proposing_segments) * level_segment;
+            const int start = (best - edge) * d_segment_len;
+            const int n_before = std::min(best, proposing_segments) * d_segment_len;
             const double before =
-                mean_power(burst.subspan(best * level_segment - n_before, n_before));
-            undo_step(burst.subspan(start, burst.size() - start), 2 * edge * level_segment,
+                mean_power(burst.subspan(best * d_segment_len - n_before, n_before));
+            undo_step(burst.subspan(start, burst.size() - start), 2 * edge * d_segment_len,
                       before + 1e-30, factor);
             // Only as far as the next test reads would do, but steps are rare.
-            measure_levels(burst.data(), d_levels);
+            measure_levels(burst.data(), d_segment_len, d_levels);
             sum_levels();
             found.step = true;
         }

@@ -24,6 +24,9 @@ public:
         bool step = false;
     };
 
+    /// `bandwidth` is the share of the sample rate that the signal fills.
+    explicit gain_step_remover(double bandwidth);
+
     /// Brings all of `burst` to the gain that it starts with.
     findings process(span<cfloat> burst);
 
@@ -33,6 +36,7 @@ private:
     /// The factor in power of a step before `segment`, and how much better it fits than fading.
     std::pair<double, double> fit_step(int segment);
 
+    const int d_segment_len;
     std::map<int, std::vector<double>> d_bases; ///< cubics, by the count of segments
     std::vector<float> d_levels;                ///< log2 of each segment's energy
     std::vector<double> d_sums;                 ///< of the levels before each segment

@@ -13,10 +13,13 @@ constexpr int wiener_qam_passes = 4;
 /// 8 dB. Above 26 dB, what they leave of it would pass for noise in the measurements.
 constexpr double known_guard_margin = 6.3;
 constexpr double known_guard_ceiling = 400;
+/// Fewer do not show whether the fading is slow enough for that.
+constexpr int least_fading_symbols = 5;
 
 bool suits_wiener(const frame& given, const channel_state& known)
 {
-    if (!given.decoder || !known.paths || known.antennas.empty() || given.is_demodulated) {
+    if (!given.decoder || !known.paths || known.antennas.empty() ||
+        (given.is_demodulated && known.doppler)) {
         return false;
     }
     const resource_grid& grid = given.grid;
@@ -25,7 +28,7 @@ bool suits_wiener(const frame& given, const channel_state& known)
         known.paths->last - known.paths->first + 2 * (wiener_estimator::outer_samples + 1);
     return grid.known_guard().empty() ||
            (known.antennas.size() == 1 && snr > known_guard_margin * least_snr(given) &&
-            snr < known_guard_ceiling &&
+            snr < known_guard_ceiling && grid.n_symbols() >= least_fading_symbols &&
             span_len <= grid.n_pilots(grid.n_symbols() - 1) * grid.band().resolution());
 }
 

@@ -41,6 +41,7 @@ struct receiver_settings {
     bool quick = false;     ///< try the Wiener estimator first, where a decoder can judge it
     int em_iterations = 10; ///< of ksp_em
     bool smooth = true;     ///< whether estimates of single symbols get the polynomial fit
+    bool centres = true;    ///< as in frame_synchronizer, for the estimators that gain from it
     channel_estimator* external = nullptr;
 
     // What the waveform has done to the samples already.

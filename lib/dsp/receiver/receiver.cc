@@ -52,7 +52,7 @@ receiver::receiver(const resource_grid& grid, const receiver_settings& settings)
     if (!grid.known_guard().empty()) {
         d_ksp.emplace(grid, settings.em_iterations, settings.smooth);
     } else if (!settings.is_timed) {
-        d_synchronizer.emplace(grid, settings.n_antennas, !is_kalman);
+        d_synchronizer.emplace(grid, settings.n_antennas, settings.centres && !is_kalman);
     }
     if (settings.quick || settings.estimator == estimator_kind::wiener) {
         d_wiener.emplace(grid, settings.n_antennas);
@@ -68,6 +68,7 @@ bool receiver::receive(const frame& given, const channel_state& known)
 {
     const resource_grid& grid = given.grid;
     d_best->input.clear();
+    d_best->state = known;
     d_best->iterations = 0;
     bool is_levelled = false;
     for (const attempt& how : attempts_for(d_settings, given, known)) {
@@ -78,9 +79,8 @@ bool receiver::receive(const frame& given, const channel_state& known)
             }
             continue;
         }
-        // Without a decoder, only misfits show that something is wrong. A step passes for fading.
-        const bool levels = how.cure == remedy::gain_steps || how.cure == remedy::symbol_levels;
-        if (!given.decoder && !result().has_misfits() && !levels) {
+        // Dropping an antenna cannot tell by itself whether there is anything to cure.
+        if (how.cure == remedy::drop_antenna && !given.decoder && !result().has_misfits()) {
             continue;
         }
         if (!d_trial) {
@@ -90,7 +90,7 @@ bool receiver::receive(const frame& given, const channel_state& known)
         const span<const cfloat> input = d_best->input.empty() ? given.input : d_best->input;
         d_trial->input.assign(input.begin(), input.end());
         cured.input = d_trial->input;
-        if (!apply_remedy(how, given, d_settings.n_antennas, d_trial->input)) {
+        if (!apply_remedy(how, given, result(), d_trial->input)) {
             continue;
         }
         d_trial->state = known;
@@ -101,7 +101,8 @@ bool receiver::receive(const frame& given, const channel_state& known)
             if (how.cure == remedy::drop_antenna && !state().antennas.empty()) {
                 d_trial->state.antennas[how.antenna] = state().antennas[how.antenna];
             }
-            if (is_levelled |= levels) {
+            is_levelled |= how.cure == remedy::gain_steps || how.cure == remedy::symbol_levels;
+            if (is_levelled) {
                 restore_gains(given, cured.input, d_trial->loop.channel());
             }
             std::swap(d_best, d_trial);

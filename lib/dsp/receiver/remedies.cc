@@ -11,26 +11,29 @@ namespace {
 constexpr float stepped_level = 2.5f;
 /// A symbol with less than this share of the energy of the one before is mostly noise.
 constexpr float least_filled = 0.25f;
-/// The front end has found nothing if it takes less than this share of the power: -40 dB.
-constexpr double least_removed = 1e-4;
+/// The front end has found nothing if it takes less than this share of the noise.
+constexpr double least_removed = 0.25;
 
-bool clean_frame(const resource_grid& grid, span<cfloat> samples)
+double bandwidth_of(const resource_grid& grid)
 {
-    stream_cleaner cleaner({ std::max(double(grid.width()) / grid.band().fft_len(), 0.01) });
+    return std::max(double(grid.width()) / grid.band().fft_len(), 0.01);
+}
+
+bool clean_frame(const resource_grid& grid, float noise_var, span<cfloat> samples)
+{
+    stream_cleaner cleaner({ bandwidth_of(grid) });
     cleaner.push(samples);
     cleaner.finish();
-    double total = 0;
     double removed = 0;
     const cfloat* clean = cleaner.at(0);
     for (cfloat& sample : samples) {
         if (std::isfinite(power(sample))) { // the others still erase their symbols
-            total += power(sample);
             removed += power(sample - *clean);
             sample = *clean;
         }
         clean++;
     }
-    return removed > least_removed * total;
+    return removed > least_removed * noise_var * samples.size();
 }
 
 /// One symbol of one antenna's input.
@@ -64,7 +67,7 @@ bool undo_gain_steps(const frame& given, span<cfloat> samples)
         });
     };
     scale_by_energy(-0.5f);
-    const auto [surge, step] = gain_step_remover().process(samples);
+    const auto [surge, step] = gain_step_remover(bandwidth_of(given.grid)).process(samples);
     scale_by_energy(0.5f);
     return surge || step;
 }
@@ -87,13 +90,15 @@ bool level_symbols(const frame& given, span<cfloat> input)
 
 } // namespace
 
-bool apply_remedy(const attempt& how, const frame& given, int n_antennas, span<cfloat> input)
+bool apply_remedy(const attempt& how, const frame& given, const detection_loop& before,
+                  span<cfloat> input)
 {
+    const int n_antennas = before.received().n_antennas();
     bool changed = false;
     for (int a = 0; a < n_antennas; a++) {
         const span<cfloat> own = input.row(a, input.size() / n_antennas);
         if (how.cure == remedy::front_end) {
-            changed |= clean_frame(given.grid, own);
+            changed |= clean_frame(given.grid, before.noise_var(a), own);
         } else if (how.cure == remedy::gain_steps) {
             changed |= undo_gain_steps(given, own);
         } else if (how.cure == remedy::symbol_levels) {

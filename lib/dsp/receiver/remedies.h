@@ -2,12 +2,14 @@
 #pragma once
 
 #include "dsp/receiver/attempts.h"
+#include "dsp/receiver/detection_loop.h"
 
 namespace gr::chanest::dsp {
 
-/// Applies an attempt's remedy to `input`, a copy of the frame's. Returns false if it found nothing
-/// to cure.
-bool apply_remedy(const attempt& how, const frame& given, int n_antennas, span<cfloat> input);
+/// Applies an attempt's remedy to `input`, a copy of what `before` ran on. Returns false if it
+/// found nothing to cure.
+bool apply_remedy(const attempt& how, const frame& given, const detection_loop& before,
+                  span<cfloat> input);
 
 /// Gives a channel that was estimated on `cured` the gain that each symbol has in the frame itself.
 void restore_gains(const frame& given, span<const cfloat> cured, channel_estimate& channel);

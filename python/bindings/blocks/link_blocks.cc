@@ -125,10 +125,11 @@ packet_decoder::sptr link_receiver(const profile& parameters, bool one_tap, int 
 
 void bind_stages(py::module& module)
 {
-    block_class<ksp_em_estimator>(module, "ksp_em_estimator",
-                                  "Estimates each KSP-OFDM symbol's channel by EM. Gives the "
-                                  "carriers, the estimate and its error variance.\n\nWith `quick`, "
-                                  "a burst that decodes with a Wiener estimate gets only that.")
+    block_class<ksp_em_estimator>(
+        module, "ksp_em_estimator",
+        "Estimates each KSP-OFDM symbol's channel by EM. Gives the "
+        "carriers, the estimate and its error variance.\n\nWith `quick`, "
+        "a burst gets the cheapest estimate with which its packet decodes.")
         .def(py::init([](const profile& parameters, int iterations, bool quick) {
                  warn_if(quick && iterations == 0, "quick does not apply with iterations=0");
                  return ksp_em_estimator::make(parameters, iterations, quick);

@@ -68,6 +68,7 @@ burst_decoder::burst_decoder(const profile& parameters, const receiver_settings&
     : d_layout(parameters), d_codec(parameters.n_data(), code_aided), d_settings(settings)
 {
     d_settings.is_cleaned = d_settings.is_levelled = true; // by burst_synchronizer
+    d_settings.centres = false; // so that a baseline differs in its estimator alone
     d_receiver = std::make_unique<receiver>(d_layout.grid(), d_settings);
 }
 

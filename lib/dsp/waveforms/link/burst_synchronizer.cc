@@ -34,8 +34,8 @@ burst_synchronizer::burst_synchronizer(const profile& parameters, bool wide_sear
                  d_format.preamble_prefix() + d_format.preamble_period(), n_antennas),
       d_acquirer(d_format, wide_search, n_antennas), d_drift(d_format),
       d_lookback(d_detector.delay() + d_detector.step_len() + d_acquirer.reach_back()),
-      d_scan(-d_format.preamble_period()), d_blind_until(d_scan - d_lookback),
-      d_payload_end(d_blind_until)
+      d_steps(cleaning_for(d_format).bandwidth), d_scan(-d_format.preamble_period()),
+      d_blind_until(d_scan - d_lookback), d_payload_end(d_blind_until)
 {
     for (int a = 0; a < n_antennas; ++a) {
         d_cleaners.emplace_back(cleaning_for(d_format), d_lookback + d_format.preamble_period());
