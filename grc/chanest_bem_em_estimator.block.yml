@@ -50,7 +50,7 @@ documentation: |-
 
   Learn from earlier bursts: lets them tip the choices on which a burst's own evidence is weak.
 
-  Quick estimate first: leaves the search for delays to the Kalman Detector, which makes it only
-  for a burst whose CRC fails.
+  Quick estimate first: skips the search for delays on a burst whose packet decodes without it.
+  Memory then does not apply.
 
 file_format: 1

@@ -52,8 +52,8 @@ documentation: |-
   Most iterations: a symbol stops earlier once iterating no longer helps. Zero uses the pilots
   alone.
 
-  Quick estimate first: gives an easy burst only a Wiener filter on its pilots. The Polynomial
-  Equalizer runs EM if its CRC fails.
+  Quick estimate first: gives each burst the cheapest estimate with which its packet decodes, from
+  a Wiener filter on its pilots to EM with the help of the decoder.
 
   Profile: the id of a Link Profile, or a name or a TOML file's path in quotes.
 

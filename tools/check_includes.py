@@ -19,7 +19,11 @@ ROWS = [
 ]
 ROW_OF = {folder: row for row, folders in enumerate(ROWS) for folder in folders}
 #: The public headers that need no GNU Radio, and the folder that each belongs to.
-PUBLIC = {"delay_profile.h": "channel", "profile.h": "waveforms/link", "burst_info.h": "waveforms/link"}
+PUBLIC = {
+    "delay_profile.h": "channel",
+    "profile.h": "waveforms/link",
+    "burst_info.h": "waveforms/link",
+}
 
 
 def folder_of(header: str) -> str | None:
@@ -38,7 +42,9 @@ def faults(dsp: Path) -> list[str]:
         if own not in ROW_OF:
             found.append(f"{path}: its folder has no row in {Path(__file__).name}")
             continue
-        for header in re.findall(r'^\s*#\s*include\s*["<](.*?)[">]', path.read_text(), re.MULTILINE):
+        for header in re.findall(
+            r'^\s*#\s*include\s*["<](.*?)[">]', path.read_text(), re.MULTILINE
+        ):
             other = folder_of(header)
             if other not in (None, own) and ROW_OF.get(other or "", len(ROWS)) >= ROW_OF[own]:
                 found.append(f"{path}: {own} may not include {header}")

@@ -36,11 +36,11 @@ class bem_em_estimator(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_
     """
     Estimates each burst's offset, Doppler, delay profile and noise, and gives its carriers.
 
-    With `memory`, earlier bursts tip the choices on which a burst's own evidence is weak.
-    With `quick`, kalman_detector does most of that, and only if the CRC fails.
+    With `quick`, a burst that decodes with a Wiener estimate gets only that.
+    Otherwise, unless `memory` is False, earlier bursts decide where its evidence is weak.
     """
     def __init__(
-        self, profile: profile | str, memory: bool = True, quick: bool = False
+        self, profile: profile | str, memory: bool | None = None, quick: bool = False
     ) -> None: ...
 
 class burst_sync(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
@@ -243,6 +243,8 @@ class kalman_detector(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_b
 class ksp_em_estimator(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block):
     """
     Estimates each KSP-OFDM symbol's channel by EM. Gives the carriers, the estimate and its error variance.
+
+    With `quick`, a burst gets the cheapest estimate with which its packet decodes.
     """
     def __init__(
         self, profile: profile | str, iterations: int = 10, quick: bool = False

@@ -137,15 +137,20 @@ def test_take_ends_at_a_stop_whoever_holds_the_ports(is_staged):
     top.wait()
 
 
-def cpu_s_after_ctrl_c(call):
-    """The time that this thread goes on computing for. Unlike the clock's, load does not add to it."""
+def cpu_s_after_ctrl_c(call, after_cpu_s=0):
+    """How long this thread goes on computing. Unlike the clock's time, load does not add to it."""
     thread, sent = time.pthread_getcpuclockid(threading.get_ident()), []
+    due = time.clock_gettime(thread) + after_cpu_s
 
     def interrupt():
+        while time.clock_gettime(thread) < due:
+            time.sleep(0.01)
         sent.append(time.clock_gettime(thread))
         os.kill(os.getpid(), signal.SIGINT)
 
-    threading.Timer(0.5, interrupt).start()
+    timer = threading.Timer(0.2, interrupt)
+    timer.daemon = True
+    timer.start()
     with pytest.raises(KeyboardInterrupt):
         call()
     return time.clock_gettime(thread) - sent[0]
@@ -159,7 +164,8 @@ def test_ctrl_c_ends_a_long_take():
 
 def test_ctrl_c_ends_a_long_receive_grid():
     frame = grids.Frame(np.random.default_rng(20), grids.lte(), 6, 20, 0.1)
-    samples, known = np.tile(frame.samples[:9600], 150), np.tile(frame.arguments["known"], (150, 1))
+    samples = np.tile(frame.samples.ravel()[:9600].astype(np.complex64), 300)
+    known = np.tile(frame.arguments["known"], (300, 1))
     arguments = {"known": known, "cp_len": np.resize(frame.arguments["cp_len"], len(known))}
     call = chanest.estimators.receive_grid
-    assert cpu_s_after_ctrl_c(lambda: call(samples, bits=6, max_passes=64, **arguments)) < 0.5
+    assert cpu_s_after_ctrl_c(lambda: call(samples, bits=6, max_passes=64, **arguments), 0.7) < 0.5

@@ -19,10 +19,10 @@ public:
     using sptr = std::shared_ptr<bem_em_estimator>;
 
     /*!
-     * \param memory Let earlier bursts tip the choices on which a burst's own evidence is weak.
-     * \param quick Only demodulate, and take the delays from the preamble.
-     *        kalman_detector then completes the measurements. It also gets the samples
-     *        in a tag, and does this block's full work on those whose CRC fails.
+     * \param memory Let earlier bursts decide where a burst's own evidence is weak. It does not
+     *        apply with `quick`.
+     * \param quick Only demodulate a burst whose packet decodes with a Wiener estimate. Its model
+     *        has a Doppler of zero, and kalman_detector completes its measurements.
      */
     static sptr make(const chanest::profile& profile, bool memory = true, bool quick = false);
 };

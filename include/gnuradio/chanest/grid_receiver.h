@@ -11,7 +11,7 @@ namespace gr::chanest {
  *
  * Each input is one antenna's samples. A tag on input 0 starts a frame at its first prefix, and
  * gives its length in samples, as ofdm_cyclic_prefixer writes it. Paths must lie within the prefix,
- * and the carrier offset within 0.3 spacings.
+ * and the carrier offset within 0.3 spacings. Frames may overlap by up to fft_len samples.
  *
  * An output item is one data cell, in the order in which ofdm_carrier_allocator_cvc filled them.
  * Output 0 is the equalized symbols, the optional output 1 their linear SINR, and the optional

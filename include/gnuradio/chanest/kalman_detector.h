@@ -13,8 +13,7 @@ namespace gr::chanest {
  * profile.n_data() equalized carriers, output 1 their SINR, and the optional output 2 the
  * channel's response on the profile.n_occupied carriers at the symbol's centre.
  *
- * It decodes the packet after each pass and stops once the CRC holds. The "burst" tag then
- * carries the packet, so packet_decoder need not decode it again.
+ * It decodes the packet after each pass, and stops once the CRC holds.
  */
 class CHANEST_API kalman_detector : virtual public gr::block
 {
@@ -25,8 +24,8 @@ public:
      * \param max_passes From 1 to 64. The first pass uses pilots alone and cancels nothing.
      * \param one_tap The baseline instead: each symbol's pilots, joined by straight lines.
      * \param code_aided Whether the decoder's output is the prior of the next pass.
-     * \param threads That share the bursts while those take several passes. Zero is one for each
-     *        core, up to eight. The output does not depend on it.
+     * \param threads That share the bursts that are waiting. Zero is one for each core, up to
+     * eight. The output does not depend on it.
      */
     static sptr make(const chanest::profile& profile, int max_passes = 6, bool one_tap = false,
                      bool code_aided = true, int threads = 0);

@@ -19,8 +19,8 @@ public:
 
     /*!
      * \param iterations The most that a symbol gets, up to 100. Zero uses the pilots alone.
-     * \param quick Give an easy burst only a Wiener filter on its pilots. polynomial_equalizer gets
-     *        the samples in a tag, and runs EM on those whose CRC fails.
+     * \param quick Give a burst the cheapest estimate with which its packet decodes: a Wiener
+     * filter on its pilots, EM, or EM with the decoder's help.
      */
     static sptr make(const chanest::profile& profile, int iterations = 10, bool quick = false);
 };

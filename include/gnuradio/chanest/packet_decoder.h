@@ -42,7 +42,8 @@ public:
 
     /// Waits until there is a result, the stream ends or `timeout_s` passes, and returns all that
     /// the queue holds. Results that come within 5 ms of the last ones taken are gathered for that
-    /// long. Returns nothing once the stream has ended and the queue is empty.
+    /// long. Returns nothing once the stream has ended and the queue is empty, or then
+    /// throws the error that ended it.
     virtual std::optional<std::vector<burst_info>> take(double timeout_s) = 0;
     /// The same, with the estimates.
     virtual std::optional<std::vector<estimated_burst>> take_estimated(double timeout_s) = 0;

@@ -28,10 +28,10 @@ public:
      * profile.n_data() wide, and the optional third is profile.n_occupied wide.
      *
      * \param profile the link's waveform
-     * \param smooth false equalizes with each symbol's own estimate
-     * \param max_passes from 1 to 64. While a packet's CRC fails, each further pass takes one more
-     *        step of ksp_em_estimator's EM, on the samples that its "ksp_symbols" tag carries
-     * \param code_aided whether the decoder's output is the prior of that step
+     * \param smooth false equalizes once, with each symbol's own estimate
+     * \param max_passes from 1 to 64. While a packet's CRC fails, each further pass fits the
+     *        polynomials again, to soft decisions on the carriers
+     * \param code_aided whether the decoder's output is the prior of those decisions
      * \param threads as for kalman_detector
      */
     static sptr make(const chanest::profile& profile, bool smooth = true, int max_passes = 6,

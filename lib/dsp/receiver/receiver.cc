@@ -45,7 +45,7 @@ void measure_doppler(const channel_estimate& channel, channel_state& state)
 
 receiver::receiver(const resource_grid& grid, const receiver_settings& settings)
     : d_settings(settings), d_demodulator(grid.band()),
-      d_best(new outcome{ detection_loop(grid.band()) })
+      d_best(std::make_unique<outcome>(outcome{ detection_loop(grid.band()) }))
 {
     settings.validate();
     const bool is_kalman = settings.estimator == estimator_kind::kalman;
@@ -84,7 +84,7 @@ bool receiver::receive(const frame& given, const channel_state& known)
             continue;
         }
         if (!d_trial) {
-            d_trial.reset(new outcome{ detection_loop(grid.band()) });
+            d_trial = std::make_unique<outcome>(outcome{ detection_loop(grid.band()) });
         }
         frame cured = given;
         const span<const cfloat> input = d_best->input.empty() ? given.input : d_best->input;

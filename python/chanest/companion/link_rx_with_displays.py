@@ -34,7 +34,9 @@ class link_rx_with_displays(gr.hier_block2):
         for port, (source_port, block) in enumerate([(0, points), (2, magnitude)]):
             block.set_tag_propagation_policy(gr.TPP_DONT)  # only the link's blocks can read them
             self.connect((self.receiver.detector, source_port), block, (self, port))
-        self.connect((self.receiver.detector, 1), blocks.null_sink(gr.sizeof_float * self.profile.n_data))
+        self.connect(
+            (self.receiver.detector, 1), blocks.null_sink(gr.sizeof_float * self.profile.n_data)
+        )
         outer = self.to_basic_block()
         for name in ("pdus", "bursts"):
             _kernels.expose_message_port(outer, self.receiver.detector, name, is_input=False)

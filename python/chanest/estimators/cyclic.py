@@ -128,5 +128,7 @@ def _choose_max_lag(samples: NDArray[np.complex64], grid_len: int, test: Any) ->
         peaks.append(peak)
     peak = max(peaks, key=lambda frequency: test.measure(samples, frequency)[0])
     least = _LAG_OVER_NOISE * grid.mean(dtype=float) / (2 * longest + 1)
-    last = next((lag for lag in range(longest, 0, -1) if criterion.lag_power(peak, lag) >= least), 0)
+    last = next(
+        (lag for lag in range(longest, 0, -1) if criterion.lag_power(peak, lag) >= least), 0
+    )
     return min(last + _SPARE_LAGS, longest), peak

@@ -112,7 +112,9 @@ class SimulatedTransfer:
         if watched:
             graph.connect(channel, received)
             receiver.connect((receiver.detector, 0), equalized)
-            receiver.connect((receiver.detector, 1), blocks.null_sink(gr.sizeof_float * profile.n_data))
+            receiver.connect(
+                (receiver.detector, 1), blocks.null_sink(gr.sizeof_float * profile.n_data)
+            )
             receiver.connect((receiver.detector, 2), estimates)
             plain.connect((plain.detector, 0), plain_equalized)
         for packet in packets:

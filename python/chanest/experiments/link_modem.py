@@ -80,7 +80,9 @@ class LinkModem:
         estimates = blocks.vector_sink_c(profile.n_occupied)
         if self._detailed:
             receiver.connect((receiver.detector, 0), symbols)
-            receiver.connect((receiver.detector, 1), blocks.null_sink(gr.sizeof_float * profile.n_data))
+            receiver.connect(
+                (receiver.detector, 1), blocks.null_sink(gr.sizeof_float * profile.n_data)
+            )
             receiver.connect((receiver.detector, 2), estimates)
 
         receptions = [self._reception(*found, capture) for found in run_receiver(graph, receiver)]
