@@ -42,6 +42,13 @@ void burst_block::restart()
     d_ready.clear();
 }
 
+void burst_block::inherit(resumable_block& other)
+{
+    auto& old = dynamic_cast<burst_block&>(other);
+    d_n_consumed = old.d_n_consumed;
+    d_open = std::move(old.d_open);
+}
+
 void burst_block::output_placeholder(whole_burst& burst) const
 {
     for (std::size_t port = 0; port < d_n_outputs; ++port) {

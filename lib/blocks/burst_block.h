@@ -78,6 +78,7 @@ protected:
 private:
     int work(work_call& call) final;
     bool needs_input() const final { return d_ready.empty(); }
+    void inherit(resumable_block& other) final;
     void begin_burst(const tag_t& tag, std::size_t n_inputs);
     void gather(const work_call& call, int count);
     int drain(const work_call& call, int first);

@@ -43,6 +43,11 @@ std::optional<std::vector<burst_info>> packet_outlet::take(double timeout_s)
 std::optional<std::vector<estimated_burst>> packet_outlet::take_estimated(double timeout_s)
 {
     dsp::require(d_queue_len > 0, "take() needs a queue_len above 0");
+    if (d_earlier) {
+        if (auto taken = d_earlier->take_estimated(timeout_s); taken || !detail()) {
+            return taken;
+        }
+    }
     std::unique_lock lock(d_mutex);
     const auto deadline = clock::now() + std::chrono::duration<double>(timeout_s);
     d_changed.wait_until(lock, std::min<decltype(deadline)>(deadline, d_last_batch + batch_spacing),

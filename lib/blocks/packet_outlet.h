@@ -16,6 +16,8 @@ class packet_outlet : public packet_decoder
 public:
     std::optional<std::vector<burst_info>> take(double timeout_s) final;
     std::optional<std::vector<estimated_burst>> take_estimated(double timeout_s) final;
+    /// Makes take() hand out what `other`, which has been started, queues until it stops.
+    void follow(packet_decoder::sptr other) { d_earlier = std::move(other); }
 
 protected:
     /// `owner` is this block.
@@ -36,6 +38,7 @@ private:
     void publish(const estimated_burst& burst);
 
     const resumable_block& d_owner;
+    packet_decoder::sptr d_earlier;
     const pmt::pmt_t d_pdus_port = pmt::mp("pdus");
     const pmt::pmt_t d_bursts_port = pmt::mp("bursts");
     const dsp::frame_format d_format;

@@ -70,6 +70,11 @@ bool resumable_block::check_topology(int ninputs, int /*noutputs*/)
             d_max_output_buffer = d_requested_max_buffers;
         }
     }
+    if (const auto old = std::exchange(d_predecessor, {}); old && old->d_has_run && !old->d_ended) {
+        old->save_unread_items(*old->detail());
+        d_saved_inputs = std::move(old->d_saved_inputs);
+        inherit(*old);
+    }
     if (const hier_block2_sptr outer = d_outer.lock()) { // its edges have just been copied
         const std::scoped_lock lock(d_state_mutex);
         d_token = d_next_token;

@@ -32,6 +32,8 @@ public:
     /// the flattened flowgraph. So that is given a token to own, which nothing else can reach: the
     /// name of a port, in an idle message edge from the block to itself. No `outer` ends this.
     void tell_lock_from_stop(const hier_block2_sptr& outer);
+    /// Makes this block go on, at its first start, with the input that `other` has left unfinished.
+    void succeed(std::shared_ptr<resumable_block> other) { d_predecessor = std::move(other); }
     /// Whether the block has ended or been stopped. For any thread.
     bool has_stopped() const;
     /// After that: throws what ended it, if anything did.
@@ -60,6 +62,8 @@ protected:
     /// Called by start() after restart(). `unlocked` tells unlock() from a start of the flowgraph.
     virtual void on_start(bool /*unlocked*/) {}
     virtual void on_stop() {}
+    /// For succeed(): takes what `other` has consumed and not yet used.
+    virtual void inherit(resumable_block& /*other*/) {}
 
     /// Whether the last item that some input will ever get has been consumed.
     bool input_ended() const;
@@ -74,6 +78,7 @@ private:
     int call_work(const gr_vector_int& ninput_items, const gr_vector_const_void_star& input_items);
 
     work_call d_call;
+    std::shared_ptr<resumable_block> d_predecessor;
     std::vector<unread_items> d_saved_inputs;
     std::vector<unread_output> d_saved_outputs;
     std::weak_ptr<block_detail> d_last_detail;

@@ -74,7 +74,9 @@ py::dict receive_grid(const dsp::resource_grid& grid, const array<dsp::cfloat>& 
         for (int a = 0; a < n_antennas; a++) {
             result.write_response(a, 0, responses.row(a, n_cells));
             result.write_error_var(a, 0, error_vars.row(a, n_cells));
-            noise_var.push_back(result.noise_var(a));
+            const bool is_dropped = dsp::mean_power(result.received().values.plane(a)) == 0;
+            noise_var.push_back(is_dropped ? receiver.state().antennas[a].noise_var
+                                           : result.noise_var(a));
         }
         soft_bits = result.soft_bits(grid);
     }

@@ -2,6 +2,7 @@
 """The whole transmitter and the whole receiver, each as one hierarchical block."""
 
 import contextlib
+import functools
 import warnings
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from ._chanest import _kernels
 from .profiles import ProfileLike, load_profile
 
 _SHORT_BUFFER_SAMPLES = 4096  # about one burst of 200 bytes
+_DEFAULT_PASSES = 6
 _MOST_EM_ITERATIONS = 100  # as ksp_em_estimator takes
 
 
@@ -106,7 +108,7 @@ class link_rx(gr.hier_block2):
         wide_search: bool = True,
         em_iterations: int = 10,
         smooth: bool = True,
-        max_passes: int = 6,
+        max_passes: int = _DEFAULT_PASSES,
         code_aided: bool = True,
         one_tap: bool = False,
         antennas: int = 1,
@@ -151,21 +153,19 @@ class link_rx(gr.hier_block2):
         self.connect(self.sync, self.detector)
         self._end_in(self.detector, None)
 
-    @property
+    @functools.cached_property
     def estimator(self) -> Any:
         """The staged form's `ksp_em_estimator` or `bem_em_estimator`."""
         return self._staged().estimator
 
-    @property
+    @functools.cached_property
     def equalizer(self) -> Any:
         """The staged form's `polynomial_equalizer` or `kalman_detector`."""
         return self._staged().equalizer
 
-    @property
+    @functools.cached_property
     def decoder(self) -> _chanest.packet_decoder:
-        """The staged form's `packet_decoder`, or `detector` if that has been started instead."""
-        if self._stages is None and _kernels.has_been_started(self.detector):
-            return self.detector
+        """The staged form's `packet_decoder`."""
         return self._staged().decoder
 
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
@@ -174,13 +174,7 @@ class link_rx(gr.hier_block2):
         Returns an empty list after `timeout_s`, and None once the stream has ended and the queue
         is empty. A full queue holds the flowgraph back, so keep calling this while it runs.
         """
-        if self._stages is None or _kernels.has_been_started(self.detector):
-            results = self.detector.take(timeout_s)
-            if results is not None or self._stages is None:
-                return results
-            if not _kernels.has_been_started(self._stages.decoder):
-                return None
-        return self._stages.decoder.take(timeout_s)
+        return (self.decoder if self._stages else self.detector).take(timeout_s)
 
     def _end_in(self, last: gr.basic_block, before: gr.basic_block | None) -> None:
         outer = self.to_basic_block()
@@ -191,6 +185,7 @@ class link_rx(gr.hier_block2):
     def _staged(self) -> _Stages:
         if self._stages is None:
             self._stages = estimator, equalizer, decoder = _stages(self.profile, **self._options)
+            _kernels.hand_over(self.detector, estimator, decoder)
             self.disconnect(self.sync, self.detector)
             _kernels.tell_lock_from_stop(None, self.detector)
             self._end_in(decoder, self.detector)
@@ -217,6 +212,8 @@ def _stages(
     **loop: Any,
 ) -> _Stages:
     decoder = _chanest.packet_decoder(profile, queue_len, channel_estimates)
+    # A quick estimator makes the default passes itself, which the equalizer must be able to repeat.
+    quick = quick and loop["code_aided"] and loop["max_passes"] >= _DEFAULT_PASSES
     if profile.waveform == "ksp":
         loop |= {} if em_iterations else {"max_passes": 1}
         estimator = _chanest.ksp_em_estimator(profile, em_iterations, quick)

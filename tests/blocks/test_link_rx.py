@@ -102,7 +102,6 @@ def test_the_form_can_change_under_a_lock(profile):
     source = blocks.vector_source_c(field_samples(profile).tolist(), repeat=True)
     top.connect(source, rx)
     top.start()
-    assert rx.decoder is rx.detector
     top.lock()
     probe = blocks.vector_sink_c(rx.profile.n_data)
     rx.connect(rx.equalizer, probe)
@@ -114,6 +113,34 @@ def test_the_form_can_change_under_a_lock(profile):
     take_all(rx)
     top.wait()
     assert set(packets) <= set(field_packets())
+
+
+@pytest.mark.parametrize("pause", ["lock", "stop"])
+def test_a_change_of_form_loses_no_burst(pause):
+    top, rx = gr.top_block(), chanest.link_rx("ksp", 1)
+    top.connect(blocks.vector_source_c(np.tile(field_samples("ksp"), 8).tolist()), rx)
+    top.start()
+    packets = delivered(rx.take(30))
+    if pause == "lock":
+        top.lock()
+        rx.equalizer.name()
+        top.unlock()
+    else:
+        top.stop()
+        top.wait()
+        rx.equalizer.name()
+        top.start()
+    packets += delivered(take_all(rx))
+    top.wait()
+    assert packets == 8 * list(field_packets())
+    assert rx.decoder.nitems_read(0) > 0
+
+
+def test_the_decoder_has_the_packets_of_a_run_before_it_was_asked_for():
+    top, rx = gr.top_block(), chanest.link_rx("ksp", 1000)
+    top.connect(blocks.vector_source_c(field_samples("ksp").tolist()), rx)
+    top.run()
+    assert delivered(take_all(rx.decoder)) == list(field_packets())
 
 
 @pytest.mark.parametrize("is_staged", [True, False])

@@ -62,6 +62,13 @@ def test_an_antenna_whose_noise_comes_and_goes_does_no_harm():
     assert bits_held(noisy, 2) > bits_held(lambda samples: samples[0], 2) - 0.02
 
 
+@pytest.mark.parametrize("estimator", ["linear", "polynomial"])
+def test_a_sound_antenna_is_kept_where_the_estimator_is_too_slow(estimator):
+    for frame in frames(2, doppler=0.05):
+        found = estimators.receive_grid(frame.samples, **frame.arguments, estimator=estimator)
+        assert np.all(np.any(found.response, axis=(1, 2)))
+
+
 def test_cells_after_the_fft_are_cured_of_a_step():
     rng = np.random.default_rng(23)
     sent = grids.random_symbols(rng, 4, (40, 64))

@@ -10,8 +10,6 @@
 namespace gr::chanest::dsp {
 namespace {
 
-/// In bits a cell. A remedy must gain this much, which chance does not: 0.3 dB.
-constexpr double worthwhile_capacity = 0.1;
 /// A Wiener estimate's delay spread is measured on this many symbols, in different fades.
 constexpr int spread_symbols = 3;
 /// In samples. The Wiener estimate's few modes leave a ripple on a flat channel, which passes for
@@ -96,8 +94,7 @@ bool receiver::receive(const frame& given, const channel_state& known)
         d_trial->state = known;
         d_trial->iterations = d_best->iterations;
         const bool decoded = run(how, cured, *d_trial);
-        if (decoded || d_trial->loop.capacity(grid, false) >
-                           result().capacity(grid, false) + worthwhile_capacity) {
+        if (decoded || has_helped(how.cure, grid, result(), d_trial->loop)) {
             if (how.cure == remedy::drop_antenna && !state().antennas.empty()) {
                 d_trial->state.antennas[how.antenna] = state().antennas[how.antenna];
             }

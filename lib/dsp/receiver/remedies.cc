@@ -13,6 +13,10 @@ constexpr float stepped_level = 2.5f;
 constexpr float least_filled = 0.25f;
 /// The front end has found nothing if it takes less than this share of the noise.
 constexpr double least_removed = 0.25;
+/// In bits a cell. A remedy must gain this much, which chance does not: 0.3 dB.
+constexpr double worthwhile_capacity = 0.1;
+/// What undoing a step of 2.7 dB takes off pilot_roughness(). None that small is ever found.
+constexpr double least_smoothing = 0.4;
 
 double bandwidth_of(const resource_grid& grid)
 {
@@ -88,7 +92,61 @@ bool level_symbols(const frame& given, span<cfloat> input)
     return stepped;
 }
 
+/// The squared changes, from symbol to symbol, in the logarithm of the pilots' power.
+double pilot_roughness(const resource_grid& grid, const received_cells& received)
+{
+    double sum = 0;
+    for (int a = 0; a < received.n_antennas(); a++) {
+        double last = 0;
+        for (int k = 0; k < grid.n_symbols(); k++) {
+            double heard = 0;
+            double sent = 0;
+            for (const int position : grid.pilot_positions(k)) {
+                heard += power(received.values.row(a, k)[position]);
+                sent += power(grid.known(k)[position]);
+            }
+            if (heard > 0 && sent > 0) {
+                sum += last > 0 ? std::pow(std::log(heard / sent / last), 2) : 0;
+                last = heard / sent;
+            }
+        }
+    }
+    return sum;
+}
+
+/// The squared distances of the data cells from their points, capped so that no fade rules them.
+double scatter(const resource_grid& grid, const equalized_cells& equalized)
+{
+    std::vector<cfloat> cells(grid.width());
+    std::vector<float> squared(grid.width());
+    double sum = 0;
+    for (int k = 0; k < grid.n_symbols(); k++) {
+        grid.for_each_run(k, [&](const resource_grid::data_run& run) {
+            const std::size_t count = run.positions.size();
+            gather(equalized.symbols.row(k), run.positions, cells.data());
+            run.points.distances({ cells.data(), count }, { squared.data(), count });
+            for (std::size_t i = 0; i < count; i++) {
+                sum += std::min(run.points.least_distance(), squared[i]);
+            }
+        });
+    }
+    return sum;
+}
+
 } // namespace
+
+bool has_helped(remedy cure, const resource_grid& grid, const detection_loop& before,
+                const detection_loop& after)
+{
+    if (after.capacity(grid, false) <= before.capacity(grid, false) + worthwhile_capacity) {
+        return false;
+    }
+    if (cure == remedy::drop_antenna) {
+        return scatter(grid, after.equalized()) < scatter(grid, before.equalized());
+    }
+    return cure == remedy::front_end || pilot_roughness(grid, after.received()) + least_smoothing <
+                                            pilot_roughness(grid, before.received());
+}
 
 bool apply_remedy(const attempt& how, const frame& given, const detection_loop& before,
                   span<cfloat> input)

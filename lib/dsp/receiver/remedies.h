@@ -11,6 +11,12 @@ namespace gr::chanest::dsp {
 bool apply_remedy(const attempt& how, const frame& given, const detection_loop& before,
                   span<cfloat> input);
 
+/// Judges a remedy where no check has. A higher SINR is not enough, as that is the estimator's own
+/// claim: a dropped antenna must bring the cells nearer to their points, and a change of gain must
+/// show in the pilots, which a change of load does not.
+bool has_helped(remedy cure, const resource_grid& grid, const detection_loop& before,
+                const detection_loop& after);
+
 /// Gives a channel that was estimated on `cured` the gain that each symbol has in the frame itself.
 void restore_gains(const frame& given, span<const cfloat> cured, channel_estimate& channel);
 

@@ -2,7 +2,7 @@
 #include "block_class.h"
 
 #include "blocks/link_receiver.h"
-#include "blocks/resumable_block.h"
+#include "blocks/packet_outlet.h"
 
 #include <gnuradio/chanest/bem_em_estimator.h>
 #include <gnuradio/chanest/burst_sync.h>
@@ -202,7 +202,14 @@ void bind_link_blocks(py::module& module, py::module& kernels)
     kernels.def("tell_lock_from_stop", [](const hier_block2_sptr& outer, gr::block& inner) {
         dynamic_cast<resumable_block&>(inner).tell_lock_from_stop(outer);
     });
-    kernels.def("has_been_started", [](const gr::block& one) { return one.detail() != nullptr; });
+    kernels.def("hand_over",
+                [](const packet_decoder::sptr& old, gr::block& first, packet_decoder& last) {
+                    if (old->detail()) {
+                        dynamic_cast<resumable_block&>(first).succeed(
+                            std::dynamic_pointer_cast<resumable_block>(old));
+                        dynamic_cast<packet_outlet&>(last).follow(old);
+                    }
+                });
 }
 
 } // namespace gr::chanest::python
