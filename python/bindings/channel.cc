@@ -21,7 +21,7 @@ void bind_delay_profile(py::module& module)
             "The profile of this name. tdl-a to tdl-e and two-masts take an RMS delay spread.")
         .def("with_line_of_sight", &delay_profile::with_line_of_sight, "k_factor_db"_a,
              "shift"_a = delay_profile::default_los_shift,
-             "These paths after a line of sight, which is k_factor_db above their sum.")
+             "These paths with a line of sight, in place of any, k_factor_db above their sum.")
         .def_property_readonly(
             "los_shifts", &delay_profile::los_shifts,
             "The Doppler shifts of the lines of sight, as shares of the largest.")

@@ -118,7 +118,7 @@ class delay_profile:
         """
     def with_line_of_sight(self, k_factor_db: float, shift: float = 0.7) -> delay_profile:
         """
-        These paths after a line of sight, which is k_factor_db above their sum.
+        These paths with a line of sight, in place of any, k_factor_db above their sum.
         """
     @property
     def delays_s(self) -> list[float]:

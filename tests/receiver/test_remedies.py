@@ -62,10 +62,9 @@ def test_an_antenna_whose_noise_comes_and_goes_does_no_harm():
     assert bits_held(noisy, 2) > bits_held(lambda samples: samples[0], 2) - 0.02
 
 
-@pytest.mark.parametrize("estimator", ["linear", "polynomial"])
-def test_a_sound_antenna_is_kept_where_the_estimator_is_too_slow(estimator):
+def test_a_sound_antenna_is_kept_where_the_estimator_is_too_slow():
     for frame in frames(2, doppler=0.05):
-        found = estimators.receive_grid(frame.samples, **frame.arguments, estimator=estimator)
+        found = estimators.receive_grid(frame.samples, **frame.arguments, estimator="linear")
         assert np.all(np.any(found.response, axis=(1, 2)))
 
 

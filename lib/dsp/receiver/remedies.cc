@@ -17,6 +17,8 @@ constexpr double least_removed = 0.25;
 constexpr double worthwhile_capacity = 0.1;
 /// What undoing a step of 2.7 dB takes off pilot_roughness(). None that small is ever found.
 constexpr double least_smoothing = 0.4;
+/// Scatter hardly grows once many cells are wrong, so giving up an antenna takes a fall of 1.5 dB.
+constexpr double most_scatter_left = 0.7;
 
 double bandwidth_of(const resource_grid& grid)
 {
@@ -141,11 +143,15 @@ bool has_helped(remedy cure, const resource_grid& grid, const detection_loop& be
     if (after.capacity(grid, false) <= before.capacity(grid, false) + worthwhile_capacity) {
         return false;
     }
+    const double scatter_left =
+        scatter(grid, after.equalized()) / scatter(grid, before.equalized());
     if (cure == remedy::drop_antenna) {
-        return scatter(grid, after.equalized()) < scatter(grid, before.equalized());
+        return scatter_left < most_scatter_left;
     }
-    return cure == remedy::front_end || pilot_roughness(grid, after.received()) + least_smoothing <
-                                            pilot_roughness(grid, before.received());
+    const double smoothing =
+        pilot_roughness(grid, before.received()) - pilot_roughness(grid, after.received());
+    return cure == remedy::front_end ? scatter_left < 1 && smoothing > -least_smoothing
+                                     : smoothing > least_smoothing;
 }
 
 bool apply_remedy(const attempt& how, const frame& given, const detection_loop& before,

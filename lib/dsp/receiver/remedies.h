@@ -12,8 +12,8 @@ bool apply_remedy(const attempt& how, const frame& given, const detection_loop& 
                   span<cfloat> input);
 
 /// Judges a remedy where no check has. A higher SINR is not enough, as that is the estimator's own
-/// claim: a dropped antenna must bring the cells nearer to their points, and a change of gain must
-/// show in the pilots, which a change of load does not.
+/// claim. A change of gain must show in the pilots, which a change of load does not, and the other
+/// remedies must bring the cells nearer to their points.
 bool has_helped(remedy cure, const resource_grid& grid, const detection_loop& before,
                 const detection_loop& after);
 
