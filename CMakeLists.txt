@@ -74,7 +74,10 @@ if(CHANEST_BLOCKS)
   include(cmake/MatchingPybind11.cmake)
 else()
   set(PYBIND11_FINDPYTHON ON)
-  find_package(pybind11 CONFIG REQUIRED)
+  # An older one, as Debian 12's, compiles and then gives NumPy 2 arrays with a stride of 0.
+  execute_process(COMMAND "${Python_EXECUTABLE}" -m pybind11 --cmakedir
+                  OUTPUT_VARIABLE pip_pybind11 OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+  find_package(pybind11 2.12 CONFIG REQUIRED HINTS "${pip_pybind11}")
 endif()
 
 add_subdirectory(lib)
