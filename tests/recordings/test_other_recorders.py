@@ -102,6 +102,8 @@ def test_options_win_over_a_name(samples, rx):
         ("g017_868M_1024k.cs16", (None, 868e6, 1.024e6)),
         ("g1_250k_433.92M.cu8", (None, 433.92e6, 250e3)),
         ("RTL-SDR-20260101_120000-433_92MHz-2_4MSps-1MHz.cs8", (None, 433.92e6, 2.4e6)),
+        ("PlutoSDR-20260101_120000-433_92MHz-1MSps.cs8", (None, 433.92e6, 1e6)),
+        ("rec-3_915MHz-1Msps.cs8", (None, 915e6, 1e6)),
         ("HackRF-433_920MHz-250KSps-1_75MHz.complex", (None, 433.92e6, 250e3)),
         ("USRP-20260101_120000-2_412GHz-20MSps.complex", (None, 2.412e9, 20e6)),
         ("noaa 2026-01-01_12-00-00-042_6000000SPS_1698000000Hz.U8", ("cu8", 1.698e9, 6e6)),

@@ -22,6 +22,8 @@ _PATTERNS = [
         r"_(?P<rate>\d{1,12})SPS_(?P<frequency>\d{1,12})Hz" + _END,
         # Universal Radio Hacker's RTL-SDR-20260101_120000-433_92MHz-2_4MSps-1MHz.complex16s.
         # Its decimal point is "_", so it comes before the patterns that would start after that.
+        # It has the time before, or the bandwidth after, which rec-3_915MHz-1Msps has not.
+        r"(?:(?<=_\d{6})|(?=-[\w,]+Hz-[\w,]+sps-[\w,]+Hz))"
         rf"-(?P<frequency>{_URH_NUMBER}[kMG]Hz)-(?P<rate>{_URH_NUMBER}[kM]sps){_END}",
         # rtl_433's g001_433.92M_250k.cu8. Alone, such a number could be anything.
         rf"(?P<frequency>{_NUMBER}M(?:Hz)?)[-_](?P<rate>{_NUMBER}(?:k|[kM]?sps)){_END}",
