@@ -2,7 +2,6 @@
 """The whole transmitter and the whole receiver, each as one hierarchical block."""
 
 import contextlib
-import functools
 import warnings
 from typing import Any, NamedTuple
 
@@ -73,6 +72,13 @@ class _Stages(NamedTuple):
     estimator: Any
     equalizer: Any
     decoder: _chanest.packet_decoder
+
+
+def _stage(name: str, doc: str) -> Any:
+    def replace(rx: "link_rx", block: gr.basic_block) -> None:
+        rx._stages = rx._staged()._replace(**{name: block})
+
+    return property(lambda rx: getattr(rx._staged(), name), replace, doc=doc)
 
 
 class link_rx(gr.hier_block2):
@@ -153,20 +159,9 @@ class link_rx(gr.hier_block2):
         self.connect(self.sync, self.detector)
         self._end_in(self.detector, None)
 
-    @functools.cached_property
-    def estimator(self) -> Any:
-        """The staged form's `ksp_em_estimator` or `bem_em_estimator`."""
-        return self._staged().estimator
-
-    @functools.cached_property
-    def equalizer(self) -> Any:
-        """The staged form's `polynomial_equalizer` or `kalman_detector`."""
-        return self._staged().equalizer
-
-    @functools.cached_property
-    def decoder(self) -> _chanest.packet_decoder:
-        """The staged form's `packet_decoder`."""
-        return self._staged().decoder
+    estimator = _stage("estimator", "The staged form's `ksp_em_estimator` or `bem_em_estimator`.")
+    equalizer = _stage("equalizer", "The staged form's `polynomial_equalizer` or `kalman_detector`.")
+    decoder = _stage("decoder", "The staged form's `packet_decoder`.")
 
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
         """Return (measurements, packet or None) for each queued burst, as soon as there is one.

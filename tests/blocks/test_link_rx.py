@@ -178,8 +178,10 @@ def cpu_s_after_ctrl_c(call, after_cpu_s=0):
     timer = threading.Timer(0.2, interrupt)
     timer.daemon = True
     timer.start()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         call()
+    signal.signal(signal.SIGINT, before)
     return time.clock_gettime(thread) - sent[0]
 
 

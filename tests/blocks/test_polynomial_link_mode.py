@@ -137,7 +137,8 @@ def test_carriers_under_an_interferer_are_weighed_down():
     burst.received[:, np.flatnonzero(IS_DATA)[30]] += 2 * np.exp(1j * np.arange(22))
     [(_, hit, _)] = equalize([burst])
     assert np.all(hit[:, 30] < clean[:, 30] / 30)
-    np.testing.assert_array_equal(np.delete(hit, 30, axis=1), np.delete(clean, 30, axis=1))
+    # Equal but for rounding: the receiver scales the cells by their mean power, which has changed.
+    np.testing.assert_allclose(np.delete(hit, 30, axis=1), np.delete(clean, 30, axis=1), 2e-6)
 
 
 def test_bad_bursts_leave_the_next_alone_for_any_size_of_work_call():
