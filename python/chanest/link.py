@@ -160,8 +160,8 @@ class link_rx(gr.hier_block2):
         self._end_in(self.detector, None)
 
     estimator = _stage("estimator", "The staged form's `ksp_em_estimator` or `bem_em_estimator`.")
-    equalizer = _stage("equalizer", "The staged form's `polynomial_equalizer` or `kalman_detector`.")
-    decoder = _stage("decoder", "The staged form's `packet_decoder`.")
+    equalizer = _stage("equalizer", "Its `polynomial_equalizer` or `kalman_detector`.")
+    decoder = _stage("decoder", "Its `packet_decoder`.")
 
     def take(self, timeout_s: float = 0.1) -> list[tuple[dict[str, Any], bytes | None]] | None:
         """Return (measurements, packet or None) for each queued burst, as soon as there is one.

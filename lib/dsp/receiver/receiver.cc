@@ -15,6 +15,8 @@ constexpr int spread_symbols = 3;
 /// In samples. The Wiener estimate's few modes leave a ripple on a flat channel, which passes for
 /// up to this much delay spread. Below it, what was known before stands.
 constexpr double least_wiener_spread = 0.3;
+/// With a known guard only clear frames get the Wiener estimate, so it keeps modes 10 dB fainter.
+constexpr double ksp_headroom = 10;
 /// Likelihood can take a still channel for fading up to this fast, in cycles a symbol, with the
 /// carrier at the edge of its spectrum. It is still if no more than this share of that Doppler is
 /// left once its mean rotation is taken out.
@@ -180,7 +182,7 @@ channel_estimator& receiver::prepare(estimator_kind kind, const frame& given,
             paths = { paths.first - delay, paths.last - delay };
             doppler = state.antennas[0].statistics.doppler + std::abs(state.rotation);
         }
-        d_wiener->assume(paths, least_snr(given), doppler);
+        d_wiener->assume(paths, least_snr(given) * (d_ksp ? ksp_headroom : 1), doppler);
         return *d_wiener;
     }
     case estimator_kind::linear:
