@@ -78,6 +78,7 @@ def test_a_point_leaves_no_buffers_behind(receiver, profile):
         gc.collect()
         return Path("/proc/self/maps").read_text().count(" rw-s ")
 
+    tally(receiver, Scenario(), 1, profile)  # GNU Radio keeps one mapping from its first flowgraph
     before = shared_mappings()
     tally(receiver, Scenario(), 1, profile)
     assert shared_mappings() <= before
