@@ -13,6 +13,8 @@ constexpr float stepped_level = 2.5f;
 constexpr float least_filled = 0.25f;
 /// The front end has found nothing if it takes less than this share of the noise.
 constexpr double least_removed = 0.25;
+/// As a share of the sample rate: the least that the front end takes.
+constexpr double narrowest_band = 0.01;
 /// In bits a cell. A remedy must gain this much, which chance does not: 0.3 dB.
 constexpr double worthwhile_capacity = 0.1;
 /// What undoing a step of 2.7 dB takes off pilot_roughness(). None that small is ever found.
@@ -22,7 +24,7 @@ constexpr double most_scatter_left = 0.7;
 
 double bandwidth_of(const resource_grid& grid)
 {
-    return std::max(double(grid.width()) / grid.band().fft_len(), 0.01);
+    return std::max(double(grid.width()) / grid.band().fft_len(), narrowest_band);
 }
 
 bool clean_frame(const resource_grid& grid, float noise_var, span<cfloat> samples)
