@@ -44,6 +44,7 @@ class interruptible
 public:
     interruptible()
     {
+        ++dsp::n_interruption_checks;
         dsp::interruption_check = [due = clock::now() + interval]() mutable {
             if (clock::now() > due) {
                 const py::gil_scoped_acquire acquire;
@@ -54,7 +55,11 @@ public:
             }
         };
     }
-    ~interruptible() { dsp::interruption_check = d_outer; }
+    ~interruptible()
+    {
+        dsp::interruption_check = d_outer;
+        --dsp::n_interruption_checks;
+    }
 
     /// Quick to the eye, and long beside the 5 ms that another thread may keep the GIL.
     static constexpr std::chrono::milliseconds interval{ 100 };

@@ -75,7 +75,7 @@ void measure_pilots(const observation& seen, int antenna, int symbol, cfloat* we
     const float* belief = seen.received.weight.row(antenna, symbol);
     const cfloat* x = seen.grid.known(symbol);
     for (const int n : seen.grid.pilot_positions(symbol)) {
-        *weighted++ = belief[n] * (std::conj(x[n]) * y[n]);
+        set_iq(weighted++, 0, belief[n] * (conj(iq_at(x, n)) * iq_at(y, n)));
         *weights++ = belief[n] * power(x[n]);
     }
 }

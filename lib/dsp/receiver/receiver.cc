@@ -15,8 +15,10 @@ constexpr int spread_symbols = 3;
 /// In samples. The Wiener estimate's few modes leave a ripple on a flat channel, which passes for
 /// up to this much delay spread. Below it, what was known before stands.
 constexpr double least_wiener_spread = 0.3;
-/// With a known guard only clear frames get the Wiener estimate, so it keeps modes 10 dB fainter.
-constexpr double ksp_headroom = 10;
+/// With a known guard only clear frames get the Wiener estimate, so it keeps modes 8 dB fainter.
+constexpr double ksp_headroom = 6.3;
+/// A word whose cells claim less than this many times its bits cannot also spare some that slipped.
+constexpr double slip_margin = 1.25;
 /// Likelihood can take a still channel for fading up to this fast, in cycles a symbol, with the
 /// carrier at the edge of its spectrum. It is still if no more than this share of that Doppler is
 /// left once its mean rotation is taken out.
@@ -212,6 +214,10 @@ bool receiver::guard(estimator_kind kind, const frame& given, outcome& out)
     }
     const resource_grid& grid = given.grid;
     detection_loop& loop = out.loop;
+    if (given.decoder && loop.capacity(grid, true) * grid.n_data() <
+                             slip_margin * given.decoder->information_bits()) {
+        return false;
+    }
     const bool has_prefixes = !given.is_demodulated && !d_ksp;
     const bool is_synchronized = has_prefixes && d_synchronizer;
     channel_estimate joined;

@@ -25,6 +25,7 @@ public:
 
     /// Has the Doppler and the offset that the first pass found.
     const fading_tracker& tracker(int antenna) { return d_smoother.tracker(antenna); }
+    bool iterates() const override { return !d_doppler; }
 
 private:
     kalman_estimator d_smoother;
